@@ -9,7 +9,8 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.layout import MOST_TRAITS, RUNGS
-from lpacfd.stats.compiled import cut, inner, part, scratch, step
+from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.views import cut, part, scratch
 
 # The variance of a block's traits for Gaussian noise that the filter fits.
 _LAG_VARIANCE = 0.066

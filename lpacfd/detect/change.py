@@ -15,7 +15,8 @@ from lpacfd.detect.ring import next_gap
 from lpacfd.detect.shapes import weigh_shapes
 from lpacfd.detect.traits import measure_block
 from lpacfd.detect.window import exact_pacf
-from lpacfd.stats.compiled import inner, part, scratch, step
+from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.views import part, scratch
 from lpacfd.stats.rolling import BLOCK
 
 # Even with a short window, a baseline needs this many values.

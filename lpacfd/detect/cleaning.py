@@ -5,8 +5,9 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.ring import copy_scaled
-from lpacfd.stats.compiled import inner, lean, scratch
-from lpacfd.stats.lanes import greater, lesser, load, store, total
+from lpacfd.jit.decorators import inner, lean
+from lpacfd.jit.lanes import greater, lesser, load, store, total
+from lpacfd.jit.views import scratch
 from lpacfd.stats.rolling import BLOCK
 
 # A spike is told by the values on both sides of it, so blocks end this far behind the newest.

@@ -5,7 +5,7 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.event import Event
-from lpacfd.stats.compiled import part
+from lpacfd.jit.views import part
 
 
 def take_crossings(state: Floats) -> list[Event]:

@@ -6,8 +6,9 @@ from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.ladder import mark_row
 from lpacfd.detect.layout import MARKS_KEPT, MOST_TRAITS, RUNGS
-from lpacfd.stats.compiled import cut, inner, part, scratch
-from lpacfd.stats.lanes import LANES, greater, least, lesser, load, load_rest, ramp, store, total
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.lanes import LANES, greater, least, lesser, load, load_rest, ramp, store, total
+from lpacfd.jit.views import cut, part, scratch
 
 # The evidence that chance stays under for a budget is _SLOPE · ln(budget) - _OFFSET. The share
 # of the budget that this uses is in `python -m benchmarks.detection budgets`.

@@ -6,7 +6,8 @@ from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.cleaning import clean_span
 from lpacfd.detect.ring import next_gap, slot_of
-from lpacfd.stats.compiled import inner, part, scratch
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.views import part, scratch
 
 LONGEST_FIT = 2048
 # Moves this many times the usual one do not count towards it.

@@ -2,7 +2,8 @@
 
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
-from lpacfd.stats.compiled import inner, part
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.views import part
 
 # A flag settles once its distance beyond the band, in bands, times the time spent there, in
 # windows, comes to this. A lag at twice the band takes about a third of a window.

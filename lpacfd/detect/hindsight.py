@@ -7,7 +7,7 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.suspect import Suspect
-from lpacfd.stats.compiled import part
+from lpacfd.jit.views import part
 from lpacfd.stats.rolling import BLOCK
 
 # An alarm was false if the next baseline kept less than this share of the move that it claimed.

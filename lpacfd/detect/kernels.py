@@ -13,7 +13,8 @@ from lpacfd.detect.flags import update_flags
 from lpacfd.detect.ring import count_repeats
 from lpacfd.detect.settings import MIN_BUDGET
 from lpacfd.detect.window import exact_pacf, roll_window
-from lpacfd.stats.compiled import cut, exact, inner, lean, part, step
+from lpacfd.jit.decorators import exact, inner, lean, step
+from lpacfd.jit.views import cut, part
 from lpacfd.stats.rolling import BLOCK
 
 _LARGEST = float(np.finfo(np.float64).max)

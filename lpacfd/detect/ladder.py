@@ -11,7 +11,8 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.layout import MARKS_KEPT, RUNGS
-from lpacfd.stats.compiled import cut, inner, part
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.views import cut, part
 
 # One block counts for this many standard deviations at most, unless the two before it agree.
 _CLIP = 4.0

@@ -9,8 +9,9 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.layout import LULL_BLOCKS
-from lpacfd.stats.compiled import inner, part, step
-from lpacfd.stats.lanes import LANES, greater, last, least, load, ramp, shifted, store
+from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.lanes import LANES, greater, last, least, load, ramp, shifted, store
+from lpacfd.jit.views import part
 
 # A lull must be this much louder than usual, in log units, which is about twice as loud.
 _LEAST_RISE = 0.7

@@ -19,8 +19,8 @@ from lpacfd.detect.readings import as_number, pieces
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.verdict import judge, set_firing, start_regime, take_recovery
 from lpacfd.errors import InputError
+from lpacfd.jit.views import part
 from lpacfd.stats import bands
-from lpacfd.stats.compiled import part
 from lpacfd.stats.rolling import BLOCK
 
 STATUSES = ("warming", "live", "flat")

@@ -2,8 +2,9 @@
 
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
-from lpacfd.stats.compiled import exact, inner, part
-from lpacfd.stats.lanes import LANES, greater, lesser, load, store
+from lpacfd.jit.decorators import exact, inner
+from lpacfd.jit.lanes import LANES, greater, lesser, load, store
+from lpacfd.jit.views import part
 from lpacfd.stats.rolling import BLOCK
 
 # Scaled values are cut off here, so that sums of their products stay finite.

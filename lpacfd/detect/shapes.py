@@ -10,8 +10,9 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.ring import copy_scaled
-from lpacfd.stats.compiled import cut, inner, part, scratch, scratch32
-from lpacfd.stats.lanes import least, load, store
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.lanes import least, load, store
+from lpacfd.jit.views import cut, part, scratch, scratch32
 from lpacfd.stats.rolling import BLOCK
 
 SHAPE = 2 * BLOCK

@@ -12,7 +12,7 @@ from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.cleaning import MARGIN, clean_span
 from lpacfd.detect.window import exact_pacf
-from lpacfd.stats.compiled import part
+from lpacfd.jit.views import part
 from lpacfd.stats.rolling import BLOCK
 
 # Squared z-scores: from which a lag counts as moved, and a kind of change as shown.

@@ -12,8 +12,8 @@ from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.cleaning import clean_block
 from lpacfd.detect.settings import MAX_LAG
-from lpacfd.stats.compiled import cut, inner, part, scratch, step
-from lpacfd.stats.lanes import (
+from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.lanes import (
     LANES,
     greater,
     last,
@@ -25,6 +25,7 @@ from lpacfd.stats.lanes import (
     store,
     total,
 )
+from lpacfd.jit.views import cut, part, scratch
 from lpacfd.stats.rolling import BLOCK
 
 _ROWS = MAX_LAG + 1

@@ -10,7 +10,7 @@ from lpacfd.detect.hindsight import note_claim, note_switch, review_claim
 from lpacfd.detect.patterns import Reshaping, Unrest
 from lpacfd.detect.suspect import Suspect
 from lpacfd.detect.wording import describe_change, describe_recovery
-from lpacfd.stats.compiled import part
+from lpacfd.jit.views import part
 from lpacfd.stats.rolling import BLOCK
 
 # The baseline's means follow a regime for this many readings, or 64 windows if that is more.

@@ -4,7 +4,8 @@ from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.ring import copy_scaled, fitting_units, next_gap
 from lpacfd.detect.settings import MAX_LAG
-from lpacfd.stats.compiled import cut, inner, lean_sums, part, scratch
+from lpacfd.jit.decorators import inner, lean_sums
+from lpacfd.jit.views import cut, part, scratch
 from lpacfd.stats.levinson import levinson
 from lpacfd.stats.rolling import BLOCK, accumulate, autocovariance
 

@@ -7,7 +7,7 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect import layout as at
 from lpacfd.detect.suspect import Suspect
-from lpacfd.stats.compiled import part
+from lpacfd.jit.views import part
 
 # A spectrum's peak is an oscillation if it stands this many times above the troughs on both sides.
 _PEAK = 3.5

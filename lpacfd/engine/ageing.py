@@ -4,7 +4,7 @@ import numpy as np
 
 from lpacfd.arrays import Ints
 from lpacfd.engine.row import Rows
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import lean
 from lpacfd.units import NS
 
 STALE_SECONDS, STALE_INTERVALS = 300.0, 10.0

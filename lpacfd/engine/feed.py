@@ -20,9 +20,9 @@ from lpacfd.detect.layout import (
 )
 from lpacfd.detect.ring import slot_of
 from lpacfd.engine.arena import CACHE_LINE
-from lpacfd.engine.memory import AHEAD, array_at, inlined, prefetch
 from lpacfd.engine.row import Row, Rows
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import inlined, lean
+from lpacfd.jit.pointers import AHEAD, array_at, prefetch
 
 LOOK_EVERY = 16
 PEAK_SECONDS = 90.0

@@ -11,10 +11,10 @@ from lpacfd.detect.kernels import read_out
 from lpacfd.detect.layout import OUT_BAND, OUT_FIRING, OUT_PACF, OUT_PROGRESS, OUT_SCORE, OUT_STATUS
 from lpacfd.engine.feed import PEAK_SECONDS, budget
 from lpacfd.engine.keys import SeriesKey, split_key
-from lpacfd.engine.memory import array_at
 from lpacfd.engine.row import STALE, STATUSES, Rows
 from lpacfd.engine.table import SeriesTable
-from lpacfd.jit import kernel
+from lpacfd.jit.decorators import kernel
+from lpacfd.jit.pointers import array_at
 from lpacfd.units import NS, rfc3339
 
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.engine.memory import inlined
 from lpacfd.engine.row import Row, Rows
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import inlined, lean
 from lpacfd.units import NS
 
 POINT = np.dtype([("time", "i8"), ("slot", "i4"), ("after_gap", "?"), ("paced", "?")], align=True)

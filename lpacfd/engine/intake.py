@@ -8,7 +8,6 @@ import numpy as np
 from lpacfd.arrays import Codes, Floats, Ints
 from lpacfd.engine.batch import NO_TIME
 from lpacfd.engine.grid import close_cell, place
-from lpacfd.engine.memory import AHEAD
 from lpacfd.engine.order import (
     ACCEPTED,
     NOT_A_NUMBER,
@@ -20,7 +19,8 @@ from lpacfd.engine.order import (
 )
 from lpacfd.engine.row import Rows
 from lpacfd.engine.rules import MAX_FILL
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import lean
+from lpacfd.jit.pointers import AHEAD
 
 JOB = np.dtype(
     [

@@ -6,8 +6,9 @@ late ones; the rest have gone on to the grid, and stay only so that a repeat is 
 
 import numpy as np
 
-from lpacfd.engine.memory import array_at, inlined, prefetch
 from lpacfd.engine.row import Row
+from lpacfd.jit.decorators import inlined
+from lpacfd.jit.pointers import array_at, prefetch
 from lpacfd.units import NS
 
 ACCEPTED, NOT_A_NUMBER, DUPLICATE, LATE, FUTURE, OUT_OF_RANGE = range(6)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lpacfd.arrays import Bytes
 from lpacfd.errors import TooLarge
-from lpacfd.jit import kernel
+from lpacfd.jit.decorators import kernel
 
 _QUOTE, _BACKSLASH, _COMMA, _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\,[]{}'
 _SHORT = 4096

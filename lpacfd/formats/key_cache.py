@@ -7,9 +7,9 @@ import numpy as np
 from lpacfd.arrays import Bytes, Codes, Ints
 from lpacfd.engine.batch import Reason
 from lpacfd.engine.keys import SeriesKey
-from lpacfd.formats.compiled import inlined, word_at
 from lpacfd.formats.json_guard import as_array
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import inlined, lean
+from lpacfd.jit.words import word_at
 
 MAX_ROWS = 65_536
 MAX_NAME_BYTES = 8 * 1024 * 1024

@@ -12,11 +12,11 @@ import numpy as np
 
 from lpacfd.arrays import Bytes, Floats, Ints
 from lpacfd.engine.batch import NO_TIME
-from lpacfd.formats.compiled import apart, inlined, word_at
 from lpacfd.formats.key_cache import HEAD, HEAD_END, TAIL, TAIL_END
 from lpacfd.formats.numbers import scan_number
 from lpacfd.formats.scanning import NAME_BYTES, fits_unit, note_fault
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import exact, inlined, lean
+from lpacfd.jit.words import word_at
 
 # Faults are counted by kind, so each kind has one reason.
 NO_FIELDS, BAD_FIELD, BAD_VALUE, OPEN_QUOTE, STRAY_FIELD = range(5)
@@ -152,14 +152,14 @@ def _skip_blanks(text: Bytes, at: int) -> int:
     return at
 
 
-@apart
+@exact
 def _end_of_line(text: Bytes, at: int) -> int:
     while _byte(text, at) != _NEWLINE:
         at += 1
     return at
 
 
-@apart
+@exact
 def _has_equals(text: Bytes, at: int) -> bool:
     """In the rest of the line."""
     while _byte(text, at) != _NEWLINE and _byte(text, at) != _EQUALS:
@@ -207,7 +207,7 @@ def _scan_value(text: Bytes, start: int) -> tuple[float, int, int]:
     return value if at > start else math.nan, end, kind
 
 
-@apart
+@exact
 def _scan_string(text: Bytes, start: int) -> tuple[int, int]:
     at, escaped = start + 1, False
     while at < len(text) and (escaped or _byte(text, at) != _QUOTE):
@@ -218,7 +218,7 @@ def _scan_string(text: Bytes, start: int) -> tuple[int, int]:
     return at, OPEN_QUOTE
 
 
-@apart
+@exact
 def _classify(text: Bytes, start: int) -> tuple[int, int]:
     """For a value that is no plain float: an integer, a hard number, a word, or nonsense."""
     unsigned = _skip_sign(text, start)

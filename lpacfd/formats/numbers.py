@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from lpacfd.arrays import Bytes
-from lpacfd.formats.compiled import apart, inlined
+from lpacfd.jit.decorators import exact, inlined
 
 _ZERO, _PLUS, _MINUS, _LOWER_E, _UPPER_E = b"0+-eE"
 
@@ -75,7 +75,7 @@ def scan_number(buffer: Bytes, start: int, end: int, point: int) -> tuple[float,
     return sign * value, start if value < 0 else at
 
 
-@apart
+@exact
 def _scan_exponent(buffer: Bytes, start: int, end: int) -> tuple[int, int]:
     at = start
     negative = at < end and buffer[at] == _MINUS
@@ -91,7 +91,7 @@ def _scan_exponent(buffer: Bytes, start: int, end: int) -> tuple[int, int]:
     return -exponent if negative else exponent, at if at > digits_from else start
 
 
-@apart
+@exact
 def _scale_precisely(mantissa: int, surplus: float, power: int) -> float:
     """(mantissa + surplus) × 10^power, correctly rounded, or -1 if that is in doubt."""
     if abs(power) > _MAX_POWER:

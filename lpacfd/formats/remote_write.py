@@ -15,14 +15,13 @@ import numpy as np
 from lpacfd.arrays import Bytes, Floats, Ints
 from lpacfd.engine.batch import Batch, Reason
 from lpacfd.engine.keys import SeriesKey, series_key
-from lpacfd.formats.compiled import apart, word_at
 from lpacfd.formats.json_guard import as_array
 from lpacfd.formats.key_cache import HEAD, HEAD_END, TAIL, TAIL_END, Refused
 from lpacfd.formats.scanning import NAME_BYTES, ScanningParser, fits_unit, note_fault, unit_fault
 from lpacfd.formats.text import decode_narrow, quoted
 from lpacfd.formats.times import UNIT_NS
-from lpacfd.jit import kernel
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import exact, kernel, lean
+from lpacfd.jit.words import word_at
 
 _VARINT, _FIXED_64, _SIZED, _FIXED_32 = 0, 1, 2, 5
 # A field's tag is its number and its wire type.
@@ -135,7 +134,7 @@ def _scan_request(
     return rows
 
 
-@apart
+@exact
 def _survey(text: Bytes, start: int, end: int) -> tuple[int, int, int]:
     """Where a series' labels begin (-1 if it is broken) and end, and its number of samples."""
     at = labels = labels_end = start
@@ -151,7 +150,7 @@ def _survey(text: Bytes, start: int, end: int) -> tuple[int, int, int]:
     return labels, labels_end, samples
 
 
-@apart
+@exact
 def _sample(text: Bytes, at: int, end: int) -> tuple[int, int, int]:
     """The value's bits, the timestamp, and where that is written (-1 if the sample is broken)."""
     bits = stamp = stamp_at = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpacfd.arrays import Floats, Ints
-from lpacfd.jit import kernel
+from lpacfd.jit.decorators import kernel
 
 # Relative to each regressor's own energy; keeps tones and constant stretches solvable.
 _RIDGE = 1e-11

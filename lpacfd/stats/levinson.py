@@ -1,7 +1,7 @@
 """From autocovariances to partial autocorrelations."""
 
 from lpacfd.arrays import Floats
-from lpacfd.jit import kernel
+from lpacfd.jit.decorators import kernel
 
 # Once this little of the variance is left to explain, further lags would fit rounding errors.
 _EXPLAINED = 1e-14

@@ -9,8 +9,9 @@ give the tapered sum wherever the window has moved to.
 """
 
 from lpacfd.arrays import Floats
-from lpacfd.stats.compiled import cut, inner, scratch
-from lpacfd.stats.lanes import LANES, load, ramp, store, total
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.lanes import LANES, load, ramp, store, total
+from lpacfd.jit.views import cut, scratch
 
 # Readings enter and leave in blocks of this many.
 BLOCK = LANES

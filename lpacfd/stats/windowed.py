@@ -11,7 +11,7 @@ nested running sums give Σ C(d, j)·product for j = 0..4, and so that weighted 
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.jit import kernel
+from lpacfd.jit.decorators import kernel
 from lpacfd.stats.levinson import levinson
 
 _SUMS = 5

@@ -10,8 +10,7 @@ import numpy as np
 
 from lpacfd.arrays import Bytes, Codes, Flags, Floats, Ints
 from lpacfd.formats.numbers import scan_number
-from lpacfd.jit import kernel
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import kernel, lean
 
 LINE, START, FAULT = range(3)
 """The columns of `rows`. FAULT is 0, TOO_LONG, or the number of fields if that is wrong."""

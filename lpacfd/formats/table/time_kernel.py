@@ -7,7 +7,7 @@ from lpacfd.arrays import Bytes, Codes, Flags, Ints
 from lpacfd.engine.batch import NO_TIME
 from lpacfd.formats.table.kernels import bounds, inlined
 from lpacfd.formats.times import MAX_SECONDS
-from lpacfd.stats.compiled import lean
+from lpacfd.jit.decorators import lean
 from lpacfd.units import NS
 
 YEAR_FIRST_ONLY, DAY_FIRST, MONTH_FIRST, CLOCK_ONLY = range(4)

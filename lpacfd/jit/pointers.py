@@ -9,11 +9,6 @@ from numba import types
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from lpacfd.jit import kernel
-
-inlined = kernel(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
-"""For the steps of one reading, which cost less than a call."""
-
 AHEAD = 24
 """How many readings ahead to prefetch. In a large fleet, every series starts out of the cache."""
 

@@ -1,4 +1,4 @@
-"""What the kernels that run for every few readings have in common.
+"""Arrays that cost a kernel nothing: on its stack, or cut from another.
 
 The functions here are plain Python, each with a twin that numba uses inside a kernel.
 """
@@ -12,21 +12,8 @@ from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
 from lpacfd.arrays import Floats
-from lpacfd.jit import kernel
 
-# Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
-_SIMD = {"reassoc", "contract", "nsz"}
 _FLOATS = types.float64[::1]
-
-# For kernels that allocate nothing: without reference counts, a view of an array is free.
-lean = kernel(_nrt=False, no_cfunc_wrapper=True)
-lean_sums = kernel(_nrt=False, no_cfunc_wrapper=True, fastmath=_SIMD)
-# For those that only other kernels call, which then compile sooner.
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, fastmath=_SIMD)
-# The same, where the order of operations keeps a result finite.
-exact = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
-# For steps that only call others. Numba optimises a kernel anew with every caller above it.
-step = kernel(_nrt=False, inline="always")
 
 
 def scratch(size: int) -> Floats:

@@ -1,43 +1,22 @@
-"""The one way that hot loops are compiled: numba, without the GIL, cached on disk."""
+"""Keeps compiled kernels on disk, keyed by all the source that went into them."""
 
 import contextlib
 import functools
 import hashlib
 import pickle
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast, overload
+from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (lpacfd[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-@overload
-def kernel(function: F, /) -> F: ...
-@overload
-def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
-    """Compile a function of arrays and scalars. `options` go to `numba.njit`."""
-
-    def compile_lazily(plain: F) -> F:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(plain)
-        # With no writable folder the kernel still works, but is compiled at every start.
-        if compiled is not plain:
-            with contextlib.suppress(RuntimeError):
-                compiled._cache = _Cache(plain)
-        return cast(F, compiled)
-
-    return compile_lazily if function is None else compile_lazily(function)
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
+class KernelCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, which on its own misses edits to the modules that a kernel calls into."""
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
