@@ -23,7 +23,7 @@ LEARNING_ROUNDS = 4
 _DIGITS = 4
 
 
-class Fleet:
+class FleetSnapshot:
     def __init__(self, daemon: Daemon, series: int) -> None:
         self._daemon, self._series = daemon, series
         self._dice = np.random.default_rng(series)
@@ -64,7 +64,7 @@ def measure() -> list[Row]:
         Daemon(Path(one), config) as first,
         Daemon(Path(other), config) as second,
     ):
-        small, large = Fleet(first, SMALL), Fleet(second, LARGE)
+        small, large = FleetSnapshot(first, SMALL), FleetSnapshot(second, LARGE)
         for _ in range(LEARNING_ROUNDS):
             small.round(), large.round()
         speed = side_by_side(f"{LARGE:,} series", large.round, small.round, f"{SMALL:,}", 0.7)

@@ -11,21 +11,13 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from benchmarks.report import Row, print_rows, rate, side_by_side
 from lpacfd import local_pacf
-from lpacfd.arrays import Floats
 from tests.support.environment import data_path
-from tests.support.processes import OTHERS, PIECEWISE, TVAR, simulate
-
-# For lags 1 and 2: the targets for each estimator, then the best fixed window in hindsight.
-PROCESSES = {
-    "TVAR(1)": ("tvar1_runs.csv", TVAR, (1.5, 1.4), (2.4, 18), (0.82, 0.67)),
-    "piecewise": ("piecewise_runs.csv", PIECEWISE, (7, 2.85), (11, 3), (4.95, 1.92)),
-}
+from tests.support.processes import OTHERS, PROCESSES, errors, simulate
 
 _PARTS = {"errors", "choice", "speed"}
 _MEMORY = """
@@ -33,12 +25,6 @@ import re, numpy, lpacfd
 lpacfd.local_pacf(numpy.random.default_rng(0).normal(size=1_000_000), {})
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
-
-
-def errors(runs: Floats, truth: Floats, **options: Any) -> Floats:
-    """Mean squared error × 100 at lags 1 and 2, over all runs and times."""
-    found = [local_pacf(x, edges=True, **options).pacf[:, :2] for x in runs]
-    return 100 * ((np.array(found) - truth) ** 2).mean(axis=(0, 1))
 
 
 def print_errors(seed: int | None, max_lag: int) -> None:

@@ -12,9 +12,9 @@ import pyarrow.parquet as parquet
 from pyspark.sql import SparkSession
 
 from benchmarks.report import ROUNDS, Row, print_rows, rate
-from lpacfd.engine.batch import Batch
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import series_key
+from lpacfd.readings.batch import Batch
+from lpacfd.readings.keys import series_key
 from lpacfd.spark import monitor_stream
 from lpacfd.units import NS
 

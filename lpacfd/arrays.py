@@ -8,3 +8,8 @@ Ints = NDArray[np.int64]
 Codes = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
+
+
+def as_array(data: bytes) -> Bytes:
+    """A read-only view, which is the one type of buffer that the parsers are compiled for."""
+    return np.frombuffer(memoryview(data).toreadonly(), np.uint8)

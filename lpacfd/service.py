@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 if TYPE_CHECKING:
     from lpacfd.config.schema import Config
-    from lpacfd.engine.batch import Batch, Drops, Receipt
     from lpacfd.engine.engine import Engine
     from lpacfd.engine.events import SeriesEvent
     from lpacfd.engine.history import History
+    from lpacfd.readings.batch import Batch, Drops, Receipt
 
 T = TypeVar("T")
 

@@ -6,10 +6,10 @@ import statistics
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from benchmarks.detection import recordings, simulated, streams
-from benchmarks.detection.detectors import PEERS, monitor
-from benchmarks.detection.simulated import false_alarms, trials
 from lpacfd.detect.companions import Companion
+from tests.support.detection import recordings, simulated, streams
+from tests.support.detection.detectors import PEERS, monitor
+from tests.support.detection.simulated import false_alarms, trials
 
 Table = Iterator[Iterable[object]]
 

@@ -12,15 +12,15 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
-from lpacfd.alerts.backlog import Progress
+from lpacfd.alerts.backlog import Announcements
 from lpacfd.alerts.courier import Courier
-from lpacfd.alerts.incident import Incident
 from lpacfd.alerts.lifecycle import Conditions, Lifecycle
 from lpacfd.alerts.receivers import list_receivers
 from lpacfd.config.alerts import ReceiverConfig
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import series_id
+from lpacfd.readings.keys import series_id
 from lpacfd.service import ReceiverStatus
+from lpacfd.store.incident import Incident
 from lpacfd.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
@@ -48,9 +48,9 @@ class Alerting:
         self._couriers: dict[str, Courier] = {}
         self._firing: frozenset[str] | None = None
         self._offers: defaultdict[str, list[Incident]] = defaultdict(list)
-        # Progress is kept until it is committed: lost, it would repeat notices after a restart.
-        self._unwritten: defaultdict[str, Progress] = defaultdict(dict)
-        self._uncommitted: list[tuple[str, Progress]] = []
+        # These are kept until they are committed: lost, they would repeat notices after a restart.
+        self._unwritten: defaultdict[str, Announcements] = defaultdict(dict)
+        self._uncommitted: list[tuple[str, Announcements]] = []
         self._enrolled = False
         self.reconfigure(receivers, base_url)
 

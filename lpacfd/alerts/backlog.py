@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import islice
 
-from lpacfd.alerts.incident import Incident
+from lpacfd.store.incident import Incident
 from lpacfd.units import NS
 
 MAX_MISSED = 10_000
@@ -16,7 +16,7 @@ _MIN_SHOWN = 45 * NS  # past Alertmanager's default group_wait
 _MIN_VALID = 15 * 60 * NS  # outlasts a restart of the daemon or its host
 _RESEND_RESOLVED_FOR = 5 * 60 * NS
 
-Progress = dict[str, int | None]
+Announcements = dict[str, int | None]
 """By incident id: when the receiver heard that it fired, or None once nothing more is owed."""
 
 
@@ -42,7 +42,7 @@ class Backlog:
         # Dicts, as sets that keep their order.
         self._due: dict[str, None] = {}
         self._missed: dict[str, None] = {}
-        self._progress: Progress = {}
+        self._progress: Announcements = {}
 
     @property
     def pending(self) -> int:
@@ -85,7 +85,7 @@ class Backlog:
             if incident.is_open:
                 del self._due[incident.id]
 
-    def take_progress(self) -> Progress:
+    def take_progress(self) -> Announcements:
         progress, self._progress = self._progress, {}
         return progress
 

@@ -6,12 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from lpacfd.alerts.backlog import AlertmanagerBacklog, Backlog, Notice, Progress
-from lpacfd.alerts.incident import Incident
+from lpacfd.alerts.backlog import AlertmanagerBacklog, Announcements, Backlog, Notice
 from lpacfd.alerts.receivers import Receiver
 from lpacfd.alerts.transport import Transport, Undelivered
 from lpacfd.config.alerts import AlertmanagerConfig
 from lpacfd.service import ReceiverStatus
+from lpacfd.store.incident import Incident
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class Courier:
                 self._complain("its outbox is full, so the oldest ended incidents are discarded")
             self._changed.notify()
 
-    def take_progress(self) -> Progress:
+    def take_progress(self) -> Announcements:
         with self._changed:
             return self._backlog.take_progress()
 

@@ -10,13 +10,13 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from lpacfd.alerts.incident import Cause, Incident, Resolution
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.keys import SeriesKey
+from lpacfd.store.incident import Cause, Incident, Resolution
 from lpacfd.units import NS
 
 
-class Condition(Protocol):
+class SeriesCondition(Protocol):
     """How one series stands now."""
 
     @property
@@ -36,10 +36,10 @@ class Condition(Protocol):
 class Conditions(Protocol):
     """All that alerts need of an engine."""
 
-    def condition(self, key: SeriesKey) -> Condition | None:
+    def condition(self, key: SeriesKey) -> SeriesCondition | None:
         """None if the series is gone. Asked only of series with an event or an open incident."""
 
-    def troubled(self) -> Mapping[SeriesKey, Condition]:
+    def troubled(self) -> Mapping[SeriesKey, SeriesCondition]:
         """At least the series that are stale or flat, and should alert on that."""
 
 
@@ -118,11 +118,11 @@ def _with_change(
     )
 
 
-def _hold(condition: Condition | None) -> int:
+def _hold(condition: SeriesCondition | None) -> int:
     return round(condition.hold * NS) if condition else 0
 
 
-def _stoppage(condition: Condition) -> Cause | None:
+def _stoppage(condition: SeriesCondition) -> Cause | None:
     if condition.was_live and condition.status == "stale" and condition.alert_on_stale:
         return "stale"
     if condition.was_live and condition.status == "flat" and condition.alert_on_flat:
@@ -130,7 +130,9 @@ def _stoppage(condition: Condition) -> Cause | None:
     return None
 
 
-def _resolution(incident: Incident, condition: Condition | None, now: int) -> Resolution | None:
+def _resolution(
+    incident: Incident, condition: SeriesCondition | None, now: int
+) -> Resolution | None:
     if condition is None:
         return "removed"
     if incident.cause == "change":

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from lpacfd.alerts.backlog import Notice
-from lpacfd.alerts.incident import Incident
-from lpacfd.engine.keys import display_name, series_id, split_key
 from lpacfd.prometheus_names import label_names
+from lpacfd.readings.keys import display_name, series_id, split_key
+from lpacfd.store.incident import Incident
 from lpacfd.units import NS, rfc3339
 
 _ALERT_NAMES = {"change": "LpacfdChange", "stale": "LpacfdSeriesStale", "flat": "LpacfdSeriesFlat"}

@@ -7,10 +7,10 @@ from itertools import chain, count
 import msgspec
 
 from lpacfd.alerts.backlog import Notice
-from lpacfd.alerts.incident import Incident
 from lpacfd.alerts.payloads import alertmanager_payload, webhook_payload
 from lpacfd.config.alerts import AlertmanagerConfig, ReceiverConfig
-from lpacfd.config.client import Endpoint
+from lpacfd.config.endpoint import Endpoint
+from lpacfd.store.incident import Incident
 
 _ALERTS_PATH = "/api/v2/alerts"
 

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from lpacfd import __version__
 from lpacfd.alerts.receivers import Receiver
-from lpacfd.config.client import ClientTls
+from lpacfd.config.endpoint import ClientTls
 from lpacfd.network import basic_authorization, explain_failure
 
 _CONTENT_REFUSED = (400, 413, 422)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpacfd.analysis.readings import Readings
+from lpacfd.analysis.analysed_column import AnalysedColumn
 from lpacfd.stats.local import LocalPACF
 
 _ROWS = 8192
 
 
-def csv_text(result: LocalPACF, readings: Readings) -> Iterator[str]:
+def csv_text(result: LocalPACF, readings: AnalysedColumn) -> Iterator[str]:
     """The header, and then some thousands of lines at a time."""
     max_lag = result.pacf.shape[1]
     yield ",".join(["time", *(f"lag{lag}" for lag in range(1, max_lag + 1)), "band\n"])

@@ -7,7 +7,7 @@ import yaml
 
 from lpacfd.analysis.method import Method
 from lpacfd.detect.settings import MAX_LAG, MAX_WINDOW, MIN_WINDOW, MonitorSettings
-from lpacfd.engine.keys import SeriesKey, split_key
+from lpacfd.readings.keys import SeriesKey, split_key
 
 # A steady recording supports any width, but a monitor is blind until its window has filled.
 _WIDEST_OFFERED = 1024

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lpacfd.analysis.analysed_column import AnalysedColumn
 from lpacfd.analysis.method import Method, whole_windows
-from lpacfd.analysis.readings import Readings
 from lpacfd.analysis.stretches import LagFinding, notable_lags
 from lpacfd.analysis.suggestion import monitor_config
 from lpacfd.stats.local import LocalPACF
@@ -12,7 +12,7 @@ _MOST_LAGS = 10
 _STRIP = 24
 
 
-def summarise(readings: Readings, method: Method, result: LocalPACF) -> str:
+def summarise(readings: AnalysedColumn, method: Method, result: LocalPACF) -> str:
     """`result` has a row for every reading."""
     count, spacing = len(readings.values), readings.spacing
     about = f"{readings.name}: {count:,} readings"
@@ -32,7 +32,7 @@ def summarise(readings: Readings, method: Method, result: LocalPACF) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _lags(readings: Readings, method: Method, result: LocalPACF) -> str:
+def _lags(readings: AnalysedColumn, method: Method, result: LocalPACF) -> str:
     if not result.pacf.any():
         return "The series is constant, so it has no dynamics to describe."
     notable = notable_lags(result, method.level)

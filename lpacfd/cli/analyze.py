@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpacfd.cli.compiling import announce_compilation, exit_quickly
+from lpacfd.cli.first_run import announce_compilation, exit_quickly
 from lpacfd.cli.table_options import open_recording, table_options, to_table_options
 from lpacfd.errors import InputError, LpacfdError
 
 if TYPE_CHECKING:
+    from lpacfd.analysis.analysed_column import AnalysedColumn
     from lpacfd.analysis.method import Method
-    from lpacfd.analysis.readings import Readings
     from lpacfd.stats.local import LocalPACF
 
 _MOST_NAMED = 8
@@ -118,10 +118,10 @@ def _check_output(path: str, file: str) -> None:
         raise InputError(f"--output {path}: that would overwrite the recording")
 
 
-def _read(file: str, options: dict[str, Any]) -> Readings:
+def _read(file: str, options: dict[str, Any]) -> AnalysedColumn:
     import numpy as np
 
-    from lpacfd.analysis.readings import Readings
+    from lpacfd.analysis.analysed_column import AnalysedColumn
     from lpacfd.formats.columns import read_columns
 
     with open_recording(file) as recording:
@@ -141,7 +141,7 @@ def _read(file: str, options: dict[str, Any]) -> Readings:
             f"analysing {first.name}; --column picks another: {', '.join(names)}{rest}",
             err=True,
         )
-    return Readings.of(first, table.axis)
+    return AnalysedColumn.of(first, table.axis)
 
 
 def _write(path: str, pieces: Iterable[str]) -> None:
@@ -155,9 +155,14 @@ def _write(path: str, pieces: Iterable[str]) -> None:
 
 
 def _draw(
-    path: str, title: str, readings: Readings, method: Method, result: LocalPACF, at: int | None
+    path: str,
+    title: str,
+    readings: AnalysedColumn,
+    method: Method,
+    result: LocalPACF,
+    at: int | None,
 ) -> None:
-    from lpacfd.plot.local import sheet
+    from lpacfd.plot.pacf_views import sheet
     from lpacfd.plot.parts import Timeline, save
     from lpacfd.stats.transform import transform
 

@@ -12,17 +12,17 @@ from lpacfd.cli.check_config import describe_rule
 from lpacfd.config.schema import Config
 from lpacfd.config.sources import MqttSource
 from lpacfd.engine.admission import short_name
-from lpacfd.engine.batch import NO_TIME, Batch, Drops, Receipt
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import SeriesKey, split_key
 from lpacfd.errors import InputError
-from lpacfd.formats.line_protocol import LineProtocol, precision_unit
-from lpacfd.formats.observations import as_utf8
-from lpacfd.formats.payload import PayloadReader
-from lpacfd.formats.payload_names import PayloadOptions, Refusal
-from lpacfd.formats.topics import covers
+from lpacfd.formats.influx.line_protocol import LineProtocol, precision_unit
+from lpacfd.formats.json.observations import as_utf8
+from lpacfd.formats.mqtt.payload import PayloadReader
+from lpacfd.formats.mqtt.payload_names import PayloadOptions, Unnamed
+from lpacfd.formats.mqtt.topics import covers
+from lpacfd.readings.batch import NO_TIME, Batch, Drops, Receipt
+from lpacfd.readings.keys import SeriesKey, split_key
 from lpacfd.units import rfc3339
-from lpacfd.web.observations import read_pushed
+from lpacfd.web.observations_route import read_pushed
 
 # Comments, then a measurement with its tags, a space, and a field.
 _LINE_PROTOCOL = re.compile(rb"\s*+(?:#.*+\s*+)*+(?:\\.|[^\s\\])++ ++(?:\\.|[^\s=,\\])++=[^\s,;]")
@@ -71,7 +71,7 @@ def try_request(body: bytes, query: str, config: Config) -> list[str]:
 def _try_options(topic: str, payload: bytes, options: PayloadOptions, config: Config) -> list[str]:
     refused: dict[str, int] = {}
 
-    def note(name: str | None, refusal: Refusal, count: int) -> None:
+    def note(name: str | None, refusal: Unnamed, count: int) -> None:
         line = f"dropped   {'the message' if name is None else name}: {refusal.why}"
         line += f" ({refusal.reason.value})"
         refused[line] = refused.get(line, 0) + count

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def demo(listen: str | None) -> None:
     """Watch simulated sensors, one of which soon changes."""
     from lpacfd.daemon import run_daemon
-    from lpacfd.sources.demo import DemoSource
+    from lpacfd.sources.pump_house import DemoSource
 
     commentary = _Commentary()
     run_daemon(
@@ -35,7 +35,7 @@ class _Commentary:
         self._url = ""
 
     def begin(self, url: str) -> None:
-        from lpacfd.sources.demo import FAULT_AFTER_SECONDS, FAULTY, SENSORS
+        from lpacfd.sources.pump_house import FAULT_AFTER_SECONDS, FAULTY, SENSORS
 
         self._url = url.rstrip("/")
         click.echo(
@@ -46,7 +46,7 @@ class _Commentary:
         )
 
     def tell(self, event: SeriesEvent) -> None:
-        from lpacfd.engine.keys import display_name, series_id
+        from lpacfd.readings.keys import display_name, series_id
 
         if not event.is_change:
             return

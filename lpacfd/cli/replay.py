@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpacfd.cli.compiling import announce_compilation, exit_quickly
+from lpacfd.cli.first_run import announce_compilation, exit_quickly
 from lpacfd.cli.table_options import open_recording, table_options, to_table_options
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def replay(
     from lpacfd.cli.replay_run import DiskStack, Replay
     from lpacfd.config.load import load_config
     from lpacfd.formats.recording import RecordingReader
-    from lpacfd.formats.table.order import oldest_first
+    from lpacfd.formats.table.newest_first import oldest_first
 
     announce_compilation()
     exit_quickly()
@@ -49,7 +49,8 @@ def replay(
     reader = RecordingReader(options, config.limits, config.zone)
     run = Replay(config)
     if plot:
-        from lpacfd.plot.replay import ReplayPicture
+        import lpacfd.plot  # noqa: F401 - says how to install matplotlib, if it is missing
+        from lpacfd.cli.replay_picture import ReplayPicture
 
         run.picture = ReplayPicture(plot, config.monitors, config.limits)
     style = JsonLines() if as_json else EventTable(reader, options.zone(config.zone), crossings)

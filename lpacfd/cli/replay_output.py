@@ -21,9 +21,9 @@ from lpacfd.cli.replay_run import Replay
 from lpacfd.cli.table_options import Recording
 from lpacfd.detect.event import CHANGE_KINDS
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey, display_name
 from lpacfd.formats.columns import TimeAxis
 from lpacfd.formats.recording import RecordingReader
+from lpacfd.readings.keys import SeriesKey, display_name
 from lpacfd.units import NS
 
 if TYPE_CHECKING:

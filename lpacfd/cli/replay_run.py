@@ -12,13 +12,13 @@ from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import NO_TIME, Batch, Receipt
 from lpacfd.engine.engine import Engine, Outcome
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.errors import InputError, LpacfdError
+from lpacfd.readings.batch import NO_TIME, Batch, Receipt
 
 if TYPE_CHECKING:
-    from lpacfd.plot.replay import ReplayPicture
+    from lpacfd.cli.replay_picture import ReplayPicture
 
 
 class DiskStack:

@@ -4,7 +4,7 @@ import re
 
 from msgspec import Struct, field
 
-from lpacfd.config.client import ClientTls, Endpoint
+from lpacfd.config.endpoint import ClientTls, Endpoint
 from lpacfd.config.values import Secret
 from lpacfd.units import Duration
 

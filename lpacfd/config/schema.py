@@ -8,9 +8,9 @@ from msgspec import Meta, Struct
 from lpacfd.config.alerts import ReceiverConfig
 from lpacfd.config.sources import SourceConfig
 from lpacfd.config.values import ConfigPath, Secret
-from lpacfd.engine.limits import Limits
 from lpacfd.engine.rules import Rule
 from lpacfd.errors import InputError
+from lpacfd.readings.limits import Limits
 from lpacfd.units import Duration
 
 DEFAULT_LISTEN = "127.0.0.1:19743"

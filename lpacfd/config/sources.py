@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import Literal
 
-from lpacfd.config.client import ClientTls, Endpoint
+from lpacfd.config.endpoint import ClientTls, Endpoint
 from lpacfd.config.file_sources import FileSource, StdinSource
 from lpacfd.config.source_base import BaseSource
 from lpacfd.config.values import Secret
-from lpacfd.formats.payload_names import PayloadOptions
-from lpacfd.formats.topics import TopicTemplate, check_filter
+from lpacfd.formats.mqtt.payload_names import PayloadOptions
+from lpacfd.formats.mqtt.topics import TopicTemplate, check_filter
 from lpacfd.units import Duration
 
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}

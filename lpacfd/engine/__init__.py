@@ -1,1 +1,1 @@
-"""Many series: batches, the series table, time grids and limits."""
+"""Many series: the series table, order in time, grids and history."""

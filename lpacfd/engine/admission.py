@@ -6,10 +6,10 @@ from itertools import repeat
 import numpy as np
 
 from lpacfd.arrays import Codes
-from lpacfd.engine.batch import Batch, Drops, Reason
-from lpacfd.engine.keys import SeriesKey, display_name, split_key
-from lpacfd.engine.limits import Limits
-from lpacfd.engine.table import SeriesTable
+from lpacfd.engine.series_table import SeriesTable
+from lpacfd.readings.batch import Batch, Drops, Reason
+from lpacfd.readings.keys import SeriesKey, display_name, split_key
+from lpacfd.readings.limits import Limits
 
 
 @dataclass(slots=True)

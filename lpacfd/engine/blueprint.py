@@ -10,12 +10,12 @@ import numpy as np
 from lpacfd.detect.companions import Companion
 from lpacfd.detect.layout import STATE_VERSION, describe_layout
 from lpacfd.detect.settings import MonitorSettings
-from lpacfd.engine.batch import NO_TIME
-from lpacfd.engine.feed import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
+from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
 from lpacfd.engine.order import RECENT, RECENT_WITH_LATENESS
 from lpacfd.engine.row import RINGS, ROW, TRACK
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import TRACK_VERSION, Description
+from lpacfd.readings.batch import NO_TIME
 
 FRAMES = 64
 _SHORTEST_HISTORY, _LONGEST_HISTORY = 1024, 16384

@@ -18,16 +18,22 @@ from lpacfd.arrays import Floats
 from lpacfd.detect.layout import FLAT
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.ageing import age
-from lpacfd.engine.batch import Batch
-from lpacfd.engine.fleet import Condition, Fleet, describe_series, read_condition, read_fleet
 from lpacfd.engine.history import History
-from lpacfd.engine.keys import SeriesKey
-from lpacfd.engine.limits import Limits
 from lpacfd.engine.pipeline import Outcome, Pipeline
 from lpacfd.engine.row import STATUSES
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import SavedSeries
-from lpacfd.engine.table import SeriesTable
+from lpacfd.engine.series_table import SeriesTable
+from lpacfd.engine.snapshot import (
+    Condition,
+    FleetSnapshot,
+    describe_series,
+    read_condition,
+    read_fleet,
+)
+from lpacfd.readings.batch import Batch
+from lpacfd.readings.keys import SeriesKey
+from lpacfd.readings.limits import Limits
 
 __all__ = ["Admitted", "Condition", "Engine", "Outcome", "Sweep"]
 
@@ -157,7 +163,7 @@ class Engine:
     def key_of(self, series_id: str) -> SeriesKey | None:
         return self._table.keys_by_id.get(series_id)
 
-    def fleet(self) -> Fleet:
+    def fleet(self) -> FleetSnapshot:
         return read_fleet(self._table, self.clock)
 
     def describe(self, key: SeriesKey) -> dict[str, Any]:

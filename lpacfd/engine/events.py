@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 
 from lpacfd.detect.event import CHANGE_KINDS
-from lpacfd.engine.keys import SeriesKey, series_id, split_key
+from lpacfd.readings.keys import SeriesKey, series_id, split_key
 from lpacfd.units import rfc3339
 
 EVENT_KINDS = (*CHANGE_KINDS, "crossing", "recovered")

@@ -9,15 +9,15 @@ from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.layout import OUT_PACF
 from lpacfd.engine import order as verdicts
 from lpacfd.engine.admission import Admitted, short_name
-from lpacfd.engine.batch import NO_TIME, Batch, Reason, Receipt
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.feed import feed_points, record
 from lpacfd.engine.grid import POINT
 from lpacfd.engine.history import History
-from lpacfd.engine.intake import JOB, ROOM, group_by_series, make_points
+from lpacfd.engine.monitoring import feed_points, record
+from lpacfd.engine.points import JOB, ROOM, group_by_series, make_points
 from lpacfd.engine.row import Row
 from lpacfd.engine.series import Series
-from lpacfd.engine.table import SeriesTable
+from lpacfd.engine.series_table import SeriesTable
+from lpacfd.readings.batch import NO_TIME, Batch, Reason, Receipt
 from lpacfd.units import rfc3339
 
 # Few enough that the points stay in the processor's cache between the passes.

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.keys import SeriesKey
 
 TRACK_VERSION = 1
 """The version of `track` and `history`; the monitor's state has its own."""

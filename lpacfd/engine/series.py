@@ -12,10 +12,10 @@ from lpacfd.detect.window import exact_pacf
 from lpacfd.engine.arena import Block
 from lpacfd.engine.blueprint import FRAMES, Blueprint
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.feed import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
 from lpacfd.engine.history import History
-from lpacfd.engine.keys import SeriesKey, series_id
+from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
 from lpacfd.engine.row import Row
+from lpacfd.readings.keys import SeriesKey, series_id
 
 
 class Series:

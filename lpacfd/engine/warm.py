@@ -1,14 +1,14 @@
 """Loads or compiles the engine's kernels, so that no sender waits for them.
 
-The monitor's kernels and the intake's share nothing, and so can be compiled side by side.
+The monitor's kernels and those that make points share nothing, and so can be compiled side by side.
 """
 
 import math
 
 from lpacfd.detect.monitor import Monitor
-from lpacfd.engine.batch import BatchBuilder
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import series_key
+from lpacfd.readings.batch import BatchBuilder
+from lpacfd.readings.keys import series_key
 
 _KEY = series_key("warm-up")
 _STEPS = [float(step % 7 + 100 * (step >= 600)) for step in range(700)]
@@ -19,7 +19,7 @@ def warm_monitor() -> None:
     Monitor().update_many(_STEPS)
 
 
-def warm_intake() -> None:
+def warm_points() -> None:
     """The reading is dropped, and so never gets to a monitor."""
     _engine_after([math.nan])
 

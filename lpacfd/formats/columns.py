@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpacfd.arrays import Floats, Ints
-from lpacfd.engine.batch import NO_TIME, Batch, Drops
-from lpacfd.engine.keys import SeriesKey, display_name
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError
 from lpacfd.formats.recording import RecordingReader
-from lpacfd.formats.table.layout import Layout
+from lpacfd.formats.table.newest_first import NEWEST_FIRST
 from lpacfd.formats.table.options import TIME_UNITS, TableOptions
-from lpacfd.formats.table.order import NEWEST_FIRST
+from lpacfd.formats.table.roles import Layout
+from lpacfd.readings.batch import NO_TIME, Batch, Drops
+from lpacfd.readings.keys import SeriesKey, display_name
+from lpacfd.readings.limits import Limits
 from lpacfd.units import NS, rfc3339
 
 _LENGTHS = {"year": 4, "month": 7, "date": 10}

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpacfd.arrays import Bytes, Codes, Ints
-from lpacfd.engine.batch import Reason
-from lpacfd.engine.keys import SeriesKey
-from lpacfd.formats.json_guard import as_array
+from lpacfd.arrays import Bytes, Codes, Ints, as_array
 from lpacfd.jit.decorators import inlined, lean
 from lpacfd.jit.words import word_at
+from lpacfd.readings.batch import Reason
+from lpacfd.readings.keys import SeriesKey
 
 MAX_ROWS = 65_536
 MAX_NAME_BYTES = 8 * 1024 * 1024

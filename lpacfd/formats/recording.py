@@ -6,15 +6,15 @@ from datetime import tzinfo
 
 import numpy as np
 
-from lpacfd.engine.batch import Batch, Reason
-from lpacfd.engine.keys import series_key, split_key
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError, TooLarge
-from lpacfd.formats.observations import parse_json_lines, read_json
+from lpacfd.formats.json.observations import parse_json_lines, read_json
 from lpacfd.formats.table import TableOptions, TableReader
 from lpacfd.formats.table.decoding import Decoder
 from lpacfd.formats.table.names import is_wanted
 from lpacfd.formats.table.reader import long_line
+from lpacfd.readings.batch import Batch, Reason
+from lpacfd.readings.keys import series_key, split_key
+from lpacfd.readings.limits import Limits
 
 _PEEK_BYTES = 4096
 _JSON_PIECE_BYTES = 1024 * 1024

@@ -10,14 +10,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lpacfd.arrays import Floats, Ints
-from lpacfd.engine.batch import Batch, Drops, Reason
-from lpacfd.engine.keys import SeriesKey
-from lpacfd.engine.limits import Limits
-from lpacfd.formats.json_guard import as_array
+from lpacfd.arrays import Floats, Ints, as_array
 from lpacfd.formats.key_cache import HEAD, MAX_NAME_BYTES, MAX_ROWS, KeyCache, Refused
 from lpacfd.formats.times import MAX_SECONDS, UNIT_NAMES, UNIT_NS, likely_unit
 from lpacfd.jit.decorators import inlined
+from lpacfd.readings.batch import Batch, Drops, Reason
+from lpacfd.readings.keys import SeriesKey
+from lpacfd.readings.limits import Limits
 from lpacfd.units import NS
 
 NAME_BYTES = MAX_NAME_BYTES // 2

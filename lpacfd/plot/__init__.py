@@ -1,4 +1,4 @@
-"""Pictures of the local PACF. Everything here needs matplotlib, which is optional."""
+"""Arrays in, pictures out. Everything here needs matplotlib, which is optional."""
 
 from importlib.util import find_spec
 

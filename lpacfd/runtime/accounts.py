@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
-from lpacfd.engine.batch import MAX_PROBLEMS, Reason, Receipt
+from lpacfd.readings.batch import MAX_PROBLEMS, Reason, Receipt
 from lpacfd.service import SourceStatus
 
 log = logging.getLogger(__name__)

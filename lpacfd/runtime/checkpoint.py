@@ -3,10 +3,10 @@
 from collections import deque
 from dataclasses import dataclass
 
-from lpacfd.engine.keys import SeriesKey
 from lpacfd.engine.saved import SavedSeries
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.journal import Journal
-from lpacfd.store import log, series
+from lpacfd.store import log, saved_series
 
 _MIB = 1024 * 1024
 SLICE_BYTES = _MIB
@@ -91,7 +91,7 @@ class Checkpointer:
                 size += len(saved.monitor) + len(saved.history)
         try:
             with self._journal.settling() as connection:
-                written = series.save(connection, dumps)
+                written = saved_series.save(connection, dumps)
         except BaseException:
             keys.extend(saved.key for saved in dumps)
             raise

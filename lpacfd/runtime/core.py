@@ -14,22 +14,22 @@ import msgspec
 
 from lpacfd.alerts.alerting import Alerting
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import Batch, Drops, Receipt
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.errors import LpacfdError, Unavailable
+from lpacfd.readings.batch import Batch, Drops, Receipt
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.compiling import WarmUp, load_kernels
 from lpacfd.runtime.inbox import Call, Delivery, Inbox, promise
 from lpacfd.runtime.journal import Journal
 from lpacfd.runtime.queries import Queries
 from lpacfd.runtime.reload import Reloader
-from lpacfd.runtime.sources import SourceSet
+from lpacfd.runtime.running_sources import SourceSet
 from lpacfd.runtime.startup import explain, read_store
 from lpacfd.runtime.worker import Worker
 from lpacfd.service import Health, Sink, Source
-from lpacfd.store import events as stored_events
+from lpacfd.store import saved_events as stored_events
 from lpacfd.store.database import Database
 from lpacfd.store.errors import BadStore, DiskFault, store_errors
 

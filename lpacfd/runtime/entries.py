@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from lpacfd.engine.engine import Engine, Outcome
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.store.log import Command, Entry
 
 

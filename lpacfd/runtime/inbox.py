@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from lpacfd.engine.batch import Batch, Drops, Receipt
 from lpacfd.errors import Unavailable
+from lpacfd.readings.batch import Batch, Drops, Receipt
 
 MAX_WAITING = 20_000
 """Batches and calls, however small."""

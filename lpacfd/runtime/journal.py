@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 from lpacfd.alerts.alerting import Alerting
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import Receipt
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey, series_id
+from lpacfd.readings.batch import Receipt
+from lpacfd.readings.keys import SeriesKey, series_id
 from lpacfd.runtime.clock import RunClock
 from lpacfd.runtime.entries import Unsettled, apply_entry
 from lpacfd.runtime.inbox import Delivery
 from lpacfd.runtime.recovery import Standing, report_lost
-from lpacfd.store import events, log, series
+from lpacfd.store import log, saved_events, saved_series
 from lpacfd.store.database import Database
 from lpacfd.store.errors import DiskFault, store_errors
 
@@ -42,7 +42,7 @@ class Journal:
         self.config = config
         self.clock = RunClock(self.engine.clock)
         self._on_event = on_event
-        self._retention = events.Retention()
+        self._retention = saved_events.Retention()
         self._unlogged: list[log.Entry] = []
         self._saved_clock = self.engine.clock
         self._keep_unannounced_changes()
@@ -160,9 +160,9 @@ class Journal:
             self._on_event(event)
 
     def _store(self, connection: sqlite3.Connection, results: Unsettled, now: int) -> int:
-        series.delete(connection, results.removed)
-        size = events.add(connection, results.events, now)
-        size += events.add_snapshots(connection, results.snapshots)
+        saved_series.delete(connection, results.removed)
+        size = saved_events.add(connection, results.events, now)
+        size += saved_events.add_snapshots(connection, results.snapshots)
         if results.events:
             self._retention.forget_counts()
             self.alerting.record(results.events, self.engine, now)

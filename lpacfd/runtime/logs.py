@@ -4,7 +4,7 @@ import logging
 import sys
 
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import display_name
+from lpacfd.readings.keys import display_name
 from lpacfd.units import NS, rfc3339
 
 log = logging.getLogger(__name__)

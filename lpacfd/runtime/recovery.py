@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from lpacfd.config.schema import Config
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey, display_name
 from lpacfd.errors import LpacfdError
+from lpacfd.readings.keys import SeriesKey, display_name
 from lpacfd.runtime.entries import Unsettled, apply_entry, weight
 from lpacfd.store import log as store_log
-from lpacfd.store import series as store_series
+from lpacfd.store import saved_series as store_series
 from lpacfd.store.errors import BadStore
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from lpacfd.config.schema import Config
 from lpacfd.errors import LpacfdError, Unavailable
-from lpacfd.runtime.sources import SourceSet
+from lpacfd.runtime.running_sources import SourceSet
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 
 from lpacfd.config.schema import Config
-from lpacfd.engine.keys import SeriesKey
 from lpacfd.errors import Unavailable
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.checkpoint import Checkpointer
 from lpacfd.runtime.inbox import Call, Delivery, Inbox, promise

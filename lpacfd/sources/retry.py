@@ -3,8 +3,8 @@
 import random
 import threading
 
-from lpacfd.engine.batch import Batch
 from lpacfd.errors import Unavailable
+from lpacfd.readings.batch import Batch
 from lpacfd.service import Sink
 
 

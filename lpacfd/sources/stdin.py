@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 from lpacfd.config.file_sources import StdinSource
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import Batch, BatchBuilder, Reason
 from lpacfd.errors import InputError, Unavailable
 from lpacfd.formats.recording import RecordingReader
+from lpacfd.readings.batch import Batch, BatchBuilder, Reason
 from lpacfd.service import Sink
 from lpacfd.sources.retry import overload_backoff
 

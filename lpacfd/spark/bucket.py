@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from lpacfd.engine.engine import Condition, Engine
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey
-from lpacfd.engine.limits import Limits
 from lpacfd.engine.rules import Rule
 from lpacfd.errors import InputError
+from lpacfd.readings.keys import SeriesKey
+from lpacfd.readings.limits import Limits
 from lpacfd.spark.chunks import in_time_order, read_chunks
 from lpacfd.spark.state import Head, read_state, write_state
 from lpacfd.units import NS

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import msgspec
 import numpy as np
 
-from lpacfd.engine.batch import Batch, Drops, Reason
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.batch import Batch, Drops, Reason
+from lpacfd.readings.keys import SeriesKey
 
 
 class Chunk(msgspec.Struct, array_like=True):

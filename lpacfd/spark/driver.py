@@ -10,11 +10,11 @@ from pathlib import Path
 
 from lpacfd.alerts.alerting import Alerting
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import Drops
 from lpacfd.engine.engine import Condition
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import SeriesKey, split_key
 from lpacfd.engine.rules import Rule
+from lpacfd.readings.batch import Drops
+from lpacfd.readings.keys import SeriesKey, split_key
 from lpacfd.runtime.logs import log_event
 from lpacfd.service import ReceiverStatus
 from lpacfd.spark.bucket import Report
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Progress:
+class DriverCounts:
     """Counts are since the driver started."""
 
     batch: int = -1
@@ -76,7 +76,7 @@ class Driver:
         self._database.open("full")
         self._alerting = Alerting(self._database.connection, config.alerts, "")
         self._reported = _Reported(self._rules)
-        self.progress = Progress()
+        self.progress = DriverCounts()
         self.tick()
 
     def take(self, batch: int, reports: Sequence[Report], seconds: float) -> None:

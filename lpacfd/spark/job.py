@@ -21,8 +21,8 @@ from lpacfd.errors import InputError, LpacfdError
 from lpacfd.runtime.logs import log_to_stderr
 from lpacfd.spark.bucket import Report
 from lpacfd.spark.driver import Driver
+from lpacfd.spark.driver_metrics import serve_metrics
 from lpacfd.spark.inputs import from_files, from_kafka
-from lpacfd.spark.metrics import serve_metrics
 from lpacfd.spark.stream import STREAM_BUCKETS, monitor_results
 from lpacfd.store.folder import lock_folder
 from lpacfd.units import Duration

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from lpacfd.arrays import Ints
-from lpacfd.engine.batch import NO_TIME, Drops, Reason
 from lpacfd.errors import InputError
 from lpacfd.formats.times import MAX_SECONDS, parse_time
+from lpacfd.readings.batch import NO_TIME, Drops, Reason
 
 _MICROSECONDS = 1_000_000
 

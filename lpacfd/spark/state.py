@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from lpacfd.engine.keys import SeriesKey
 from lpacfd.engine.saved import SavedSeries
 from lpacfd.errors import LpacfdError
+from lpacfd.readings.keys import SeriesKey
 
 FORMAT = 1
 

@@ -13,10 +13,10 @@ from pyspark.sql.streaming.state import GroupState, GroupStateTimeout
 
 from lpacfd.config.load import config_from_mapping, load_config
 from lpacfd.config.schema import Config
-from lpacfd.engine.batch import Reason
 from lpacfd.errors import InputError
+from lpacfd.readings.batch import Reason
 from lpacfd.spark.bucket import Bucket, Plan, Result
-from lpacfd.spark.rows import pack_rows
+from lpacfd.spark.partition import pack_rows
 
 STREAM_BUCKETS = 16
 # A static bucket holds all of its readings at once, and no checkpoint fixes the count.

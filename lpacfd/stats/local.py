@@ -3,7 +3,6 @@
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -53,9 +52,9 @@ class LocalPACF:
         "heatmap" every lag against time, and "moment" the row nearest the position `at` (by
         default the last).
         """
-        # Found by name: plotting builds on this package, and matplotlib is optional.
-        drawn: Axes = import_module("lpacfd.plot.local").plot(self, self._index, kind, lags, at, ax)
-        return drawn
+        from lpacfd.plot.pacf_views import plot  # matplotlib is optional
+
+        return plot(self, self._index, kind, lags, at, ax)
 
     def __repr__(self) -> str:
         rows, max_lag = self.pacf.shape

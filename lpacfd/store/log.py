@@ -9,8 +9,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from lpacfd.engine.batch import Batch
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.batch import Batch
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.store.errors import BadStore
 from lpacfd.store.packing import insert_rows, pack, unpack
 
@@ -72,7 +72,7 @@ Entry = Readings | Command
 _DECODER: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 
 
-class Progress(NamedTuple):
+class LogBounds(NamedTuple):
     checkpointed: int = 0
     """Every entry up to this one is part of the saved series."""
     settled: int = 0
@@ -110,11 +110,11 @@ def trim(connection: sqlite3.Connection, through: int, size: int) -> bool:
     return last == through
 
 
-def progress(connection: sqlite3.Connection) -> Progress:
+def progress(connection: sqlite3.Connection) -> LogBounds:
     row = connection.execute("SELECT checkpointed, settled, clock FROM progress").fetchone()
     if row is None or tuple(map(type, row)) != (int, int, float):
         raise BadStore("is damaged (its record of progress cannot be read)")
-    return Progress(*row)
+    return LogBounds(*row)
 
 
 def mark_settled(connection: sqlite3.Connection, sequence: int, clock: float) -> None:

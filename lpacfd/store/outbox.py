@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import msgspec
 
-from lpacfd.alerts.incident import Incident
+from lpacfd.store.incident import Incident
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS incidents (

@@ -14,10 +14,10 @@ from lpacfd import __version__
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import EVENT_KINDS
 from lpacfd.engine.history import History
-from lpacfd.engine.keys import SeriesKey
 from lpacfd.errors import InputError
 from lpacfd.formats.text import quoted
 from lpacfd.formats.times import parse_time
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.service import Service
 from lpacfd.web.errors import Refusal
 from lpacfd.web.listing import FILTERS, ORDERS, list_fleet

@@ -11,9 +11,9 @@ import cramjam
 from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
 
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError, TooLarge, Unavailable
 from lpacfd.formats.text import quoted
+from lpacfd.readings.limits import Limits
 from lpacfd.web.errors import Refusal
 
 IDLE_SECONDS = 30

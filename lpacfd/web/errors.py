@@ -6,9 +6,9 @@ from http import HTTPStatus
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from lpacfd.engine.batch import Drops, Reason, Receipt
 from lpacfd.errors import InputError, LpacfdError, TooLarge, Unavailable
 from lpacfd.formats.text import quoted
+from lpacfd.readings.batch import Drops, Reason, Receipt
 
 log = logging.getLogger(__name__)
 

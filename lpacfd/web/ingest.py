@@ -2,21 +2,21 @@
 
 from aiohttp import web
 
-from lpacfd.engine.limits import Limits
 from lpacfd.formats import table
-from lpacfd.formats.json_guard import check_depth
-from lpacfd.formats.line_protocol import LineProtocol
-from lpacfd.formats.observations import parse_json
-from lpacfd.formats.remote_write import RemoteWrite
+from lpacfd.formats.influx.line_protocol import LineProtocol
+from lpacfd.formats.json.brackets import check_depth
+from lpacfd.formats.json.observations import parse_json
+from lpacfd.formats.prometheus.remote_write import RemoteWrite
+from lpacfd.readings.limits import Limits
 from lpacfd.service import Service
-from lpacfd.web import influx, observations, remote_write
+from lpacfd.web import influx_route, observations_route, remote_write_route
 from lpacfd.web.intake import Intake
 
 
 def add_routes(app: web.Application, service: Service) -> None:
     intake = Intake(service)
     app.on_cleanup.append(intake.close)
-    for routes in (observations, influx, remote_write):
+    for routes in (observations_route, influx_route, remote_write_route):
         routes.add_routes(app, service, intake)
 
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from aiohttp import web
 
-from lpacfd.engine.batch import NO_TIME, Batch, BatchBuilder, Drops, Pieces, Reason, Receipt
 from lpacfd.errors import InputError, LpacfdError, TooLarge, Unavailable
+from lpacfd.readings.batch import NO_TIME, Batch, BatchBuilder, Drops, Pieces, Reason, Receipt
 from lpacfd.service import Service
 from lpacfd.web.bodies import Budget, compression_of, decompress, read_body
 from lpacfd.web.errors import Refusal, senders_faults, status_of

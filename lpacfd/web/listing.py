@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpacfd.engine.fleet import Fleet
-from lpacfd.engine.keys import SeriesKey
 from lpacfd.engine.row import STATUSES
+from lpacfd.engine.snapshot import FleetSnapshot
+from lpacfd.readings.keys import SeriesKey
 
 FILTERS = ("all", "firing", *STATUSES)
 ORDERS = ("score", "name")
@@ -21,7 +21,7 @@ class Listing:
 
 
 def list_fleet(
-    fleet: Fleet, alerting: frozenset[str], search: str, status: str, sort: str
+    fleet: FleetSnapshot, alerting: frozenset[str], search: str, status: str, sort: str
 ) -> Listing:
     """`alerting` has the ids of the series whose alert is firing, which may outlast the change."""
     firing = fleet.firing.copy()

@@ -13,8 +13,8 @@ from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.registry import Collector
 
 from lpacfd import __version__
-from lpacfd.engine.fleet import Fleet
-from lpacfd.engine.limits import Limits
+from lpacfd.engine.snapshot import FleetSnapshot
+from lpacfd.readings.limits import Limits
 from lpacfd.service import Health, ReceiverStatus, Service, SourceStatus
 from lpacfd.web.series_metrics import SeriesRenderer
 
@@ -66,7 +66,7 @@ def _render(
 class _DaemonCollector(Collector):
     health: Health
     limits: Limits
-    fleet: Fleet
+    fleet: FleetSnapshot
 
     def collect(self) -> Iterator[Metric]:
         build = {"version": __version__, "python": platform.python_version()}

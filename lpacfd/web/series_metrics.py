@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from lpacfd.detect.event import CHANGE_KINDS
-from lpacfd.engine.fleet import Fleet
-from lpacfd.engine.keys import SeriesKey, split_key
 from lpacfd.engine.row import STATUSES
+from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.prometheus_names import label_names
+from lpacfd.readings.keys import SeriesKey, split_key
 from lpacfd.units import NS
 
 # Ours, and those that Prometheus gives a meaning or adds when it scrapes.
@@ -28,7 +28,9 @@ class SeriesRenderer:
     def __init__(self) -> None:
         self._labels: dict[SeriesKey, str] = {}
 
-    def render(self, fleet: Fleet, firing_ids: frozenset[str], openmetrics: bool) -> list[bytes]:
+    def render(
+        self, fleet: FleetSnapshot, firing_ids: frozenset[str], openmetrics: bool
+    ) -> list[bytes]:
         """The text, in pieces that are small enough to send one at a time."""
         known = self._labels
         labels = [known.get(key) or _label_text(key) for key in fleet.keys]
@@ -83,7 +85,9 @@ def _template(name: str, label: str, values: tuple[object, ...]) -> str:
     )
 
 
-def _families(fleet: Fleet, labels: list[str], firing_ids: frozenset[str]) -> Iterator[_Family]:
+def _families(
+    fleet: FleetSnapshot, labels: list[str], firing_ids: frozenset[str]
+) -> Iterator[_Family]:
     has_pacf, changes = fleet.has_pacf.tolist(), fleet.changes.tolist()
     lag_counts = (fleet.metric_lags * fleet.has_pacf).tolist()
 

@@ -3,9 +3,9 @@
 import itertools
 from dataclasses import dataclass
 
-from lpacfd.alerts.incident import Incident
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.engine.keys import series_key
+from lpacfd.readings.keys import series_key
+from lpacfd.store.incident import Incident
 from lpacfd.units import NS
 
 T0 = 1_767_225_600 * NS  # 2026-01-01

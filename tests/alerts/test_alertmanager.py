@@ -6,7 +6,7 @@ import pytest
 
 from lpacfd.config.alerts import AlertmanagerConfig
 from lpacfd.config.values import Secret
-from lpacfd.engine.keys import series_id, series_key
+from lpacfd.readings.keys import series_id, series_key
 from lpacfd.units import Duration
 from tests.alerts.cases import PUMP, Standing, event
 from tests.support.environment import wait_for

@@ -10,9 +10,9 @@ import trustme
 
 from lpacfd.alerts import backlog, courier
 from lpacfd.config.alerts import WebhookConfig
-from lpacfd.config.client import ClientTls
+from lpacfd.config.endpoint import ClientTls
 from lpacfd.config.values import ConfigPath, Secret
-from lpacfd.engine.keys import series_id
+from lpacfd.readings.keys import series_id
 from lpacfd.store import outbox
 from lpacfd.units import NS, Duration
 from tests.alerts.cases import FAN, PUMP, Standing, event

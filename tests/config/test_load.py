@@ -5,9 +5,9 @@ import pytest
 
 from lpacfd.config.load import load_config, parse_config
 from lpacfd.config.schema import Config, Storage
-from lpacfd.engine.limits import Limits
 from lpacfd.engine.rules import Rule
 from lpacfd.errors import InputError
+from lpacfd.readings.limits import Limits
 from lpacfd.units import Duration, rfc3339
 from tests.support.environment import ROOT
 

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from lpacfd.sources.demo import FAULTY, SENSORS
+from lpacfd.sources.pump_house import FAULTY, SENSORS
 from tests.deploy.files import DEPLOY, alert_rules
 from tests.support.environment import wait_for
 from tests.support.servers import Daemon, Prometheus

@@ -1,8 +1,8 @@
 import numpy as np
 
-from benchmarks.detection.streams import joined
 from lpacfd import Monitor
-from tests.paper import oracle
+from tests.stats import oracle
+from tests.support.detection.streams import joined
 
 SMOOTH, JAGGED = (0.5,), (-0.5,)
 

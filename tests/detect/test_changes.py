@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.detection.simulated import slow_drift
-from benchmarks.detection.streams import FURTHER, drifting
 from lpacfd import Monitor
 from lpacfd.detect.companions import Companion
 from tests.detect.helpers import JAGGED, SMOOTH, changes, noise, reversed_saw, series
+from tests.support.detection.simulated import slow_drift
+from tests.support.detection.streams import FURTHER, drifting
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 

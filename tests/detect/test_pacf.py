@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.detection.simulated import crossings
 from lpacfd import Monitor
 from lpacfd.detect.kernels import last_look
 from lpacfd.detect.layout import OUT_PACF
 from tests.detect.helpers import SMOOTH, direct_pacf, noise, series
-from tests.paper import oracle
+from tests.stats import oracle
+from tests.support.detection.simulated import crossings
 
 KERNELS = pytest.mark.parametrize("kernel", ["epanechnikov", "rectangular"])
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from benchmarks.detection import recordings, simulated, streams
-from benchmarks.detection.detectors import monitor
-from benchmarks.detection.simulated import false_alarms, trials
+from tests.support.detection import recordings, simulated, streams
+from tests.support.detection.detectors import monitor
+from tests.support.detection.simulated import false_alarms, trials
 from tests.support.environment import data_path
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 
 from lpacfd.config.load import config_from_mapping
-from lpacfd.engine.batch import NO_TIME, Batch
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import series_key
+from lpacfd.readings.batch import NO_TIME, Batch
+from lpacfd.readings.keys import series_key
 from lpacfd.units import NS
 
 T0 = 1_700_000_040 * NS  # a whole minute

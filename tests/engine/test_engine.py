@@ -4,11 +4,11 @@ import pytest
 
 from lpacfd import Monitor
 from lpacfd.config.load import parse_config
-from lpacfd.engine.batch import Batch, BatchBuilder
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.history import History
-from lpacfd.engine.keys import series_id, series_key, split_key
 from lpacfd.engine.saved import SavedSeries
+from lpacfd.readings.batch import Batch, BatchBuilder
+from lpacfd.readings.keys import series_id, series_key, split_key
 from lpacfd.units import NS
 from tests.engine.helpers import KEY, NOW, T0, batch_of, changing, engine_with, send, settings
 

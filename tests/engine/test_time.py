@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lpacfd.detect.layout import BUDGET
-from lpacfd.engine.batch import Batch
 from lpacfd.engine.rules import MAX_FILL
+from lpacfd.readings.batch import Batch
 from lpacfd.units import NS
 from tests.engine.helpers import KEY, NOW, T0, changing, engine_with, points, send, settings
 from tests.support.environment import data_path

@@ -9,8 +9,8 @@ from collections import Counter
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
-from lpacfd.engine.batch import NO_TIME
-from lpacfd.engine.keys import split_key
+from lpacfd.readings.batch import NO_TIME
+from lpacfd.readings.keys import split_key
 
 _HEAD = r"(?:[^ \n]|(?<=\\) )++"
 _FIELD = r"((?:[^ ,=\n]|(?<=\\)[ ,=])++)=" + r'("(?:[^"\\]|\\.)*+"|[^ ,\t\r\n"]++)(?=[ ,\t\r\n])'

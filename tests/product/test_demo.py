@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import series_key
-from lpacfd.sources.demo import FAULT_AFTER_SECONDS, FAULTY, Simulation
+from lpacfd.readings.keys import series_key
+from lpacfd.sources.pump_house import FAULT_AFTER_SECONDS, FAULTY, Simulation
 from lpacfd.units import NS
 from tests.support.environment import ROOT, program, wait_for
 from tests.support.servers import Daemon

@@ -12,9 +12,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from lpacfd.config.load import config_from_mapping
-from lpacfd.engine.batch import Receipt
-from lpacfd.engine.keys import split_key
 from lpacfd.errors import Unavailable
+from lpacfd.readings.batch import Receipt
+from lpacfd.readings.keys import split_key
 from lpacfd.sources.build import build_source
 from tests.support.environment import ROOT, wait_for
 

@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from lpacfd.engine.batch import NO_TIME, Drops
 from lpacfd.engine.engine import Engine
-from lpacfd.engine.keys import series_key
 from lpacfd.errors import LpacfdError
-from lpacfd.formats.observations import parse_json
+from lpacfd.formats.json.observations import parse_json
 from lpacfd.formats.times import parse_time
+from lpacfd.readings.batch import NO_TIME, Drops
+from lpacfd.readings.keys import series_key
 from lpacfd.spark.bucket import Bucket, Plan, Report
 from lpacfd.spark.chunks import in_time_order, read_chunks
-from lpacfd.spark.rows import pack_rows
+from lpacfd.spark.partition import pack_rows
 from lpacfd.spark.stamps import read_times
 from lpacfd.spark.stream import read_config
 from lpacfd.units import NS

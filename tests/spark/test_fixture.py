@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lpacfd.engine.batch import Reason
+from lpacfd.readings.batch import Reason
 from lpacfd.units import NS, rfc3339
 from tests.engine.helpers import T0
 from tests.spark.test_bucket import Stream

@@ -1,6 +1,11 @@
 """Simulated series whose true local PACF is known. A truth has a row a time, for lags 1 and 2."""
 
+from typing import Any
+
 import numpy as np
+
+from lpacfd import local_pacf
+from lpacfd.arrays import Floats
 
 # The two processes of the paper's section 4.1.
 TVAR = np.column_stack([np.linspace(0.9, -0.9, 512), np.zeros(512)])
@@ -30,3 +35,16 @@ def simulate(truth, runs, seed):
     for t, (first, second) in enumerate(path[2:], 2):
         x[:, t] += first * (1 - second) * x[:, t - 1] + second * x[:, t - 2]
     return x[:, settling:]
+
+
+# For lags 1 and 2: the targets for each estimator, then the best fixed window in hindsight.
+PROCESSES = {
+    "TVAR(1)": ("tvar1_runs.csv", TVAR, (1.5, 1.4), (2.4, 18), (0.82, 0.67)),
+    "piecewise": ("piecewise_runs.csv", PIECEWISE, (7, 2.85), (11, 3), (4.95, 1.92)),
+}
+
+
+def errors(runs: Floats, truth: Floats, **options: Any) -> Floats:
+    """Mean squared error × 100 at lags 1 and 2, over all runs and times."""
+    found = [local_pacf(x, edges=True, **options).pacf[:, :2] for x in runs]
+    return 100 * ((np.array(found) - truth) ** 2).mean(axis=(0, 1))

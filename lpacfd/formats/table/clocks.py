@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 
 from lpacfd.arrays import Codes, Flags, Ints
-from lpacfd.engine.keys import SeriesKey
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.units import NS
 
 _DAY = 86_400 * NS

@@ -15,8 +15,8 @@ from lpacfd.errors import InputError, TooLarge
 from lpacfd.formats.table import names
 from lpacfd.formats.table.cells import cell_text, is_placeholder, read_number, tidy
 from lpacfd.formats.table.dates import read_date
-from lpacfd.formats.table.kernels import scan_cell
 from lpacfd.formats.table.options import ONE_COLUMN, TableOptions, option
+from lpacfd.formats.table.passes import scan_cell
 from lpacfd.formats.text import decode_narrow
 
 MAX_COLUMNS = 16_384

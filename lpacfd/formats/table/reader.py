@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
 
-from lpacfd.engine.batch import MAX_PROBLEMS, Batch, BatchBuilder, Reason
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError, TooLarge
 from lpacfd.formats.table.decoding import PIECE_BYTES, Decoder
 from lpacfd.formats.table.dialect import MAX_COLUMNS, Row, find_dialect
-from lpacfd.formats.table.layout import Layout, find_layout
+from lpacfd.formats.table.newest_first import MemoryStack, oldest_first
 from lpacfd.formats.table.options import TableOptions, option
-from lpacfd.formats.table.order import MemoryStack, oldest_first
+from lpacfd.formats.table.roles import Layout, find_layout
 from lpacfd.formats.table.rows import RowReader
 from lpacfd.formats.table.timing import UnsettledDates
+from lpacfd.readings.batch import MAX_PROBLEMS, Batch, BatchBuilder, Reason
+from lpacfd.readings.limits import Limits
 
 SAMPLE_BYTES = 256 * 1024
 LOOK_AHEAD_BYTES = 32 * 1024 * 1024

@@ -7,16 +7,16 @@ from datetime import tzinfo
 import numpy as np
 
 from lpacfd.arrays import Codes, Flags, Floats, Ints
-from lpacfd.engine.batch import NO_TIME, Batch, Drops, Reason
-from lpacfd.engine.keys import SeriesKey, series_key
 from lpacfd.errors import InputError
-from lpacfd.formats.table import kernels, names, time_kernel
+from lpacfd.formats.table import names, passes, time_kernel
 from lpacfd.formats.table.cells import cell_text, read_number
 from lpacfd.formats.table.clocks import LocalClock
-from lpacfd.formats.table.kernels import FAULT, LINE, TOO_LONG
-from lpacfd.formats.table.layout import Layout, ValueColumn
 from lpacfd.formats.table.options import TIME_UNITS, TableOptions, option
+from lpacfd.formats.table.passes import FAULT, LINE, TOO_LONG
+from lpacfd.formats.table.roles import Layout, ValueColumn
 from lpacfd.formats.text import quoted
+from lpacfd.readings.batch import NO_TIME, Batch, Drops, Reason
+from lpacfd.readings.keys import SeriesKey, series_key
 
 PIECE_READINGS = 131_072
 
@@ -24,7 +24,7 @@ _PIECE_CELLS = 4 * PIECE_READINGS
 _CACHED_BYTES = 8 * 1024 * 1024
 _ORDERS = {"dmy": time_kernel.DAY_FIRST, "mdy": time_kernel.MONTH_FIRST}
 
-Refusal = tuple[Reason, str]
+RowFault = tuple[Reason, str]
 
 
 class _Piece:
@@ -71,7 +71,7 @@ class RowReader:
         self._marks = np.array([ord(column.mark or ".") for column in layout.values], np.int64)
         key_columns = [*([] if layout.series is None else [layout.series]), *layout.labels]
         self._key_columns = np.array(key_columns, np.int64)
-        self._keys: dict[tuple[bytes, ...], list[SeriesKey] | Refusal] = {}
+        self._keys: dict[tuple[bytes, ...], list[SeriesKey] | RowFault] = {}
         self._cached_bytes = 0
         self._seen_comma = layout.separator == ";"
 
@@ -84,7 +84,7 @@ class RowReader:
         spans, rows = np.empty((size + 1, width, 2), np.int32), np.empty((size + 1, 3), np.int64)
         form = (ord(layout.separator), layout.min_fields, self._max_line_bytes, final)
         while at < len(text):
-            count, end, line = kernels.split_rows(
+            count, end, line = passes.split_rows(
                 buffer, at, line, *form, self._is_text, spans, rows
             )
             if end == at:
@@ -95,7 +95,7 @@ class RowReader:
     def _batch(self, piece: _Piece) -> Batch:
         self._drop_faulty(piece)
         values = np.empty((len(piece.rows), len(self._value_columns)))
-        unread = kernels.scan_values(
+        unread = passes.scan_values(
             piece.buffer, piece.spans, self._value_columns, self._marks, values
         )
         if unread or self.layout.index is not None:
@@ -193,12 +193,12 @@ class RowReader:
             return groups, list(only) if isinstance(only, list) and piece.good.any() else []
         firsts = np.zeros(count + 1, np.int32)
         slots = np.full(1 << (2 * count).bit_length(), -1, np.int32)
-        found = kernels.group_rows(piece.buffer, piece.spans, columns, slots, groups, firsts)
+        found = passes.group_rows(piece.buffer, piece.spans, columns, slots, groups, firsts)
         # Only groups with a good row get keys, and are numbered anew.
         used = np.flatnonzero(np.bincount(groups[piece.good], minlength=found))
         numbers = np.full(found, -1, np.int32)
         keys: list[SeriesKey] = []
-        refused: dict[int, Refusal] = {}
+        refused: dict[int, RowFault] = {}
         bounds = piece.spans[firsts[used]][:, columns].tolist()
         for group, cells in zip(used.tolist(), bounds, strict=True):
             outcome = self._keys_of(tuple([piece.text[start:stop] for start, stop in cells]))
@@ -212,7 +212,7 @@ class RowReader:
         return numbers[groups], keys
 
     def _drop_refused(
-        self, piece: _Piece, groups: Codes, refused: dict[int, Refusal], found: int
+        self, piece: _Piece, groups: Codes, refused: dict[int, RowFault], found: int
     ) -> None:
         for refusal in set(refused.values()):
             is_refused = np.zeros(found, np.bool_)
@@ -223,7 +223,7 @@ class RowReader:
             piece.drops.add(refusal[0], problem, len(rows) * len(self.layout.values))
             piece.good[rows] = False
 
-    def _keys_of(self, cells: tuple[bytes, ...]) -> list[SeriesKey] | Refusal:
+    def _keys_of(self, cells: tuple[bytes, ...]) -> list[SeriesKey] | RowFault:
         if (known := self._keys.get(cells)) is None:
             if self._cached_bytes > _CACHED_BYTES:
                 self._keys, self._cached_bytes = {}, 0
@@ -231,7 +231,7 @@ class RowReader:
             self._cached_bytes += (sum(map(len, cells)) + 100) * len(self.layout.values)
         return known
 
-    def _make_keys(self, cells: list[str]) -> list[SeriesKey] | Refusal:
+    def _make_keys(self, cells: list[str]) -> list[SeriesKey] | RowFault:
         layout = self.layout
         if any(cell.startswith('"') and cell.count('"') == 1 for cell in cells):
             return Reason.MALFORMED, "a quote is opened and never closed"

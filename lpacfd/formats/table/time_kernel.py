@@ -4,10 +4,10 @@ every error, to `dates`, which must agree with it."""
 import numpy as np
 
 from lpacfd.arrays import Bytes, Codes, Flags, Ints
-from lpacfd.engine.batch import NO_TIME
-from lpacfd.formats.table.kernels import bounds, inlined
+from lpacfd.formats.table.passes import bounds, inlined
 from lpacfd.formats.times import MAX_SECONDS
 from lpacfd.jit.decorators import lean
+from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
 YEAR_FIRST_ONLY, DAY_FIRST, MONTH_FIRST, CLOCK_ONLY = range(4)

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from lpacfd.engine.batch import Batch
 from lpacfd.errors import InputError
 from lpacfd.formats.recording import RecordingReader
+from lpacfd.readings.batch import Batch
 from lpacfd.sources.file.bookmark import WITNESS_BYTES, Bookmark, fingerprint
 
 _CHUNK_BYTES = 1024 * 1024

@@ -13,7 +13,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from lpacfd.config.client import ClientTls
+from lpacfd.config.endpoint import ClientTls
 from lpacfd.config.sources import MqttSource
 from lpacfd.sources.mqtt.session import Session
 

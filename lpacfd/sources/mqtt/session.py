@@ -5,7 +5,7 @@ import secrets
 import msgspec
 
 from lpacfd.config.sources import MqttSource
-from lpacfd.formats.topics import without_overlaps
+from lpacfd.formats.mqtt.topics import without_overlaps
 
 _MAX_REMEMBERED = 256
 

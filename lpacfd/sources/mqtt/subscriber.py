@@ -9,12 +9,12 @@ import time
 
 from lpacfd.config.schema import Config
 from lpacfd.config.sources import MqttSource
-from lpacfd.engine.batch import BatchBuilder
-from lpacfd.formats.payload import PayloadReader
+from lpacfd.formats.mqtt.payload import PayloadReader
 from lpacfd.network import explain_failure
+from lpacfd.readings.batch import BatchBuilder
 from lpacfd.service import Sink
 from lpacfd.sources.mqtt.connection import Connection
-from lpacfd.sources.mqtt.inbox import Inbox
+from lpacfd.sources.mqtt.pending import PendingMessages
 from lpacfd.sources.mqtt.session import Session
 from lpacfd.sources.retry import Backoff, Stopped, deliver
 
@@ -30,7 +30,7 @@ class Subscriber:
         self._source = source
         self._sink = sink
         reader = PayloadReader(source.payload_options, config.limits, config.zone)
-        self._inbox = Inbox(reader, sink, source.label, self._wake)
+        self._inbox = PendingMessages(reader, sink, source.label, self._wake)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=source.label, daemon=True)
 

@@ -8,12 +8,12 @@ import threading
 from urllib.parse import quote, urlencode
 
 from lpacfd import __version__
-from lpacfd.config.client import ClientTls
+from lpacfd.config.endpoint import ClientTls
 from lpacfd.config.sources import PrometheusSource
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError
-from lpacfd.formats.query_result import QueryResult, parse_query_result, query_error
+from lpacfd.formats.prometheus.query_result import QueryResult, parse_query_result, query_error
 from lpacfd.network import basic_authorization, explain_failure
+from lpacfd.readings.limits import Limits
 
 # Prometheus answers 422 past its limit of samples and 503 past its own timeout.
 _MAY_BE_TOO_BIG = (413, 422, 503, 504)

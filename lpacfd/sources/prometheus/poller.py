@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 
 from lpacfd.config.schema import Config
 from lpacfd.config.sources import MAX_BACKFILL_STEPS, PrometheusSource
-from lpacfd.engine.batch import Batch
-from lpacfd.engine.keys import SeriesKey
-from lpacfd.formats.query_result import QueryResult
+from lpacfd.formats.prometheus.query_result import QueryResult
+from lpacfd.readings.batch import Batch
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.service import Sink
 from lpacfd.sources.prometheus.client import QueryClient, QueryFailed
-from lpacfd.sources.prometheus.progress import Progress
+from lpacfd.sources.prometheus.position import Position
 from lpacfd.sources.retry import Backoff, Stopped, deliver
 
 log = logging.getLogger(__name__)
@@ -98,43 +98,43 @@ class Poller:
     def poll(self, latest: int) -> str:
         """Delivers all that is new up to this step. Returns a remark for the user, if any."""
         step = self._step
-        progress = Progress.resume(self._sink.cursor(self._source.label))
+        position = Position.resume(self._sink.cursor(self._source.label))
         oldest = max(0, latest - self._backfill)
-        first = oldest if progress.through is None else (progress.through // step + 1) * step
+        first = oldest if position.through is None else (position.through // step + 1) * step
         # With nothing new, the last step is asked for again, to learn whether the server is up.
         first = min(max(first, latest - MAX_BACKFILL_STEPS * step), latest)
         seen: set[SeriesKey] = set()
         remark = ""
         for result, last in self._answers(first, latest):
             self._fill_in(
-                [key for key in result.series if key not in seen], oldest, first, progress
+                [key for key in result.series if key not in seen], oldest, first, position
             )
             seen.update(result.series)
-            progress.through = max(last, progress.through or 0)
-            self._deliver(result, list(result.series), last, progress)
-            progress.forget(oldest, 2 * self._max_series)
+            position.through = max(last, position.through or 0)
+            self._deliver(result, list(result.series), last, position)
+            position.forget(oldest, 2 * self._max_series)
             remark = result.warning or ("" if result.series else "the query matches no series")
             if last < latest:
                 self._report(True, "reading history")
         return remark
 
-    def _fill_in(self, keys: list[SeriesKey], oldest: int, first: int, progress: Progress) -> None:
+    def _fill_in(self, keys: list[SeriesKey], oldest: int, first: int, position: Position) -> None:
         """The steps before `first` of those series that are new, or back after an absence."""
         step = self._step
-        behind = [key for key in keys if progress.reached(key) < first - step]
+        behind = [key for key in keys if position.reached(key) < first - step]
         if behind:
-            since = (min(map(progress.reached, behind)) // step + 1) * step
+            since = (min(map(position.reached, behind)) // step + 1) * step
             for result, last in self._answers(max(since, oldest), first - step):
                 if present := [key for key in behind if key in result.series]:
-                    self._deliver(result, present, last, progress)
+                    self._deliver(result, present, last, position)
 
     def _deliver(
-        self, result: QueryResult, keys: list[SeriesKey], last: int, progress: Progress
+        self, result: QueryResult, keys: list[SeriesKey], last: int, position: Position
     ) -> None:
-        batch: Batch = result.batch({key: progress.reached(key) for key in keys}, last)
+        batch: Batch = result.batch({key: position.reached(key) for key in keys}, last)
         for key in keys:
-            progress.mark(key, last)
-        deliver(self._sink, batch, self._source.label, progress.cursor(), self._stopping)
+            position.mark(key, last)
+        deliver(self._sink, batch, self._source.label, position.cursor(), self._stopping)
 
     def _answers(self, first: int, last: int) -> Iterator[tuple[QueryResult, int]]:
         """The range in pieces that the server and our limits allow, each with its last step."""

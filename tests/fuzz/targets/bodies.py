@@ -5,8 +5,8 @@ import zlib
 
 import cramjam
 
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError
+from lpacfd.readings.limits import Limits
 from lpacfd.web.bodies import Budget, decompress
 
 _TEXT = b"pump flow=1.5\n" * 20

@@ -2,8 +2,8 @@
 
 import re
 
-from lpacfd.engine.limits import Limits
-from lpacfd.formats.line_protocol import LineProtocol
+from lpacfd.formats.influx.line_protocol import LineProtocol
+from lpacfd.readings.limits import Limits
 from tests.formats.wire_oracles import read_lines, readings_of
 
 SEEDS = [

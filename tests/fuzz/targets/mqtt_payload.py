@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from lpacfd.engine.keys import split_key
-from lpacfd.engine.limits import Limits
-from lpacfd.formats.payload import PayloadReader
-from lpacfd.formats.payload_names import PayloadOptions
+from lpacfd.formats.mqtt.payload import PayloadReader
+from lpacfd.formats.mqtt.payload_names import PayloadOptions
+from lpacfd.readings.keys import split_key
+from lpacfd.readings.limits import Limits
 
 SEEDS = [
     b"lab/t\n21.5",

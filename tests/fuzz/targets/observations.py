@@ -3,10 +3,10 @@
 import json
 from unittest import mock
 
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError, TooLarge
-from lpacfd.formats import json_stream
-from lpacfd.formats.observations import parse_json, parse_json_lines
+from lpacfd.formats.json import slices
+from lpacfd.formats.json.observations import parse_json, parse_json_lines
+from lpacfd.readings.limits import Limits
 
 SEEDS = [
     b'{"series": "flow", "labels": {"site": "north", "n": 1}, "time": 1760000000.5, "value": 1.5}',
@@ -33,7 +33,7 @@ def outcome(parse, data):
 def check(data):
     outcome(parse_json_lines, data)
     whole = outcome(parse_json, data)
-    with mock.patch.object(json_stream, "SLICE_BYTES", 16):
+    with mock.patch.object(slices, "SLICE_BYTES", 16):
         sliced = outcome(parse_json, data)
     try:
         document = json.loads(data.decode())

@@ -1,7 +1,7 @@
 """The answer to a Prometheus range query."""
 
 from lpacfd.errors import InputError
-from lpacfd.formats.query_result import parse_query_result, query_error
+from lpacfd.formats.prometheus.query_result import parse_query_result, query_error
 
 _MATRIX = b'{"status":"success","warnings":["w"],"data":{"resultType":"matrix","result":[%s]}}'
 SEEDS = [

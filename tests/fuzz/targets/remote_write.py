@@ -2,8 +2,8 @@
 
 from google.protobuf.message import DecodeError
 
-from lpacfd.engine.limits import Limits
-from lpacfd.formats.remote_write import RemoteWrite
+from lpacfd.formats.prometheus.remote_write import RemoteWrite
+from lpacfd.readings.limits import Limits
 from tests.formats.wire_oracles import STALE, WriteRequest, read_request, readings_of, write_request
 
 _NOW = 1_760_000_000_000

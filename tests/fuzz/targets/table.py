@@ -5,11 +5,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from lpacfd.engine.limits import Limits
 from lpacfd.errors import InputError
 from lpacfd.formats.columns import read_columns
 from lpacfd.formats.recording import RecordingReader
 from lpacfd.formats.table import TableOptions, read_table
+from lpacfd.readings.limits import Limits
 
 LIMITS = Limits(max_line_bytes=400)
 BERLIN = ZoneInfo("Europe/Berlin")

@@ -1,0 +1,148 @@
+"""The series table: which series exist, in which slot and under which rule."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from lpacfd.detect.kernels import set_budget
+from lpacfd.detect.layout import STATE_VERSION
+from lpacfd.detect.monitor import Monitor
+from lpacfd.engine.arena import Arena
+from lpacfd.engine.blueprint import Blueprint, saved_rings, saved_settings
+from lpacfd.engine.monitoring import budget
+from lpacfd.engine.row import RINGS, ROW, TRACK, Rows
+from lpacfd.engine.rules import Rule
+from lpacfd.engine.saved import TRACK_VERSION, Description, SavedSeries
+from lpacfd.engine.series import Series
+from lpacfd.errors import LpacfdError
+from lpacfd.readings.keys import SeriesKey, split_key
+
+assert ROW.fields is not None
+_ADDRESSES_AT = ROW.fields["monitor_at"][1]
+_ADDRESSES_END = _ADDRESSES_AT + 8 * (1 + len(RINGS))
+
+
+class SeriesTable:
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.rows: Rows = np.zeros(16, ROW)
+        self.slots: dict[SeriesKey, int] = {}
+        self.series: dict[int, Series] = {}
+        self.keys_by_id: dict[str, SeriesKey] = {}
+        self.state_bytes = 0
+        self.widest = 0
+        self._free: list[int] = []
+        self._arenas: dict[int, Arena] = {}
+        self.set_rules(rules)
+
+    def set_rules(self, rules: Sequence[Rule]) -> None:
+        """For series added from now on. What no rule matches gets the defaults."""
+        self._blueprints = [Blueprint(rule) for rule in (*rules, Rule())]
+        self.widest = max(self.widest, *(each.rule.max_lag for each in self._blueprints))
+
+    def blueprint_for(self, key: SeriesKey) -> Blueprint | None:
+        """None if the series is to be ignored."""
+        name, labels = split_key(key)
+        for blueprint in self._blueprints:
+            if blueprint.rule.matches(name, labels):
+                return None if blueprint.rule.ignore else blueprint
+        return None
+
+    def add(self, key: SeriesKey, blueprint: Blueprint, monitor: Monitor | None = None) -> int:
+        slot = self._free.pop() if self._free else len(self.slots)
+        if slot == len(self.rows):
+            full, self.rows = self._bytes(), np.zeros(2 * slot, ROW)
+            self._bytes()[:slot] = full
+        if monitor is None:
+            monitor = Monitor.from_settings(blueprint.settings)
+        series = Series(key, blueprint, monitor, self._arena(monitor, blueprint).take())
+        monitor_at = series.block.ctypes.data
+        rings_at = monitor_at + monitor.state.nbytes
+        addresses = [monitor_at, *(rings_at + at for at in blueprint.ring_offsets)]
+        raw = self._bytes()[slot]
+        raw[:] = np.frombuffer(blueprint.row, np.uint8)
+        raw[_ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
+        self.rows[slot]["monitor_size"] = len(monitor.state)
+        self.slots[key] = slot
+        self.series[slot] = series
+        self.keys_by_id[series.id] = key
+        self.state_bytes += _size(series)
+        return slot
+
+    def remove(self, key: SeriesKey) -> None:
+        slot = self.slots.pop(key)
+        series = self.series.pop(slot)
+        del self.keys_by_id[series.id]
+        self._bytes()[slot] = 0
+        self._free.append(slot)
+        self.state_bytes -= _size(series)
+        self._arena(series.monitor, series.blueprint).give_back(series.block)
+
+    def dump(self, key: SeriesKey) -> SavedSeries:
+        slot = self.slots[key]
+        series = self.series[slot]
+        return SavedSeries(
+            key=key,
+            sequence=int(self.rows[slot]["sequence"]),
+            description=series.blueprint.description,
+            monitor=series.monitor.state.tobytes(),
+            track=self._bytes()[slot, : TRACK.itemsize].tobytes(),
+            history=series.rings.tobytes(),
+        )
+
+    def restore(self, saved: SavedSeries) -> bool:
+        """False, with nothing added, if today's rule for the series cannot use its state."""
+        blueprint = self.blueprint_for(saved.key)
+        if blueprint is None:
+            return False
+        state = np.frombuffer(saved.monitor, np.float64).copy()
+        unchanged = saved.description == blueprint.description
+        rings = blueprint.rings
+        if unchanged:
+            monitor = Monitor.from_settings(blueprint.settings, state)
+        else:
+            description = _read_description(saved.description)
+            monitor = Monitor.from_settings(saved_settings(description), state)
+            if description.points != blueprint.points or not monitor.retune(blueprint.settings):
+                return False
+            rings = saved_rings(description)
+        if len(saved.track) != TRACK.itemsize or len(saved.history) != rings.itemsize:
+            raise LpacfdError("a stored series is not of the size that its description gives")
+        if not unchanged and np.frombuffer(saved.track, TRACK)["held"] > blueprint.recent_size - 2:
+            blueprint = blueprint.holding
+
+        slot = self.add(saved.key, blueprint, monitor)
+        self._bytes()[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
+        row, series = self.rows[slot], self.series[slot]
+        row["sequence"] = saved.sequence
+        row["dirty"] = not unchanged
+        if rings == blueprint.rings:
+            series.rings.reshape(1).view(np.uint8)[:] = np.frombuffer(saved.history, np.uint8)
+        else:
+            series.adopt_rings(row, np.frombuffer(saved.history, rings).reshape(()))
+        if row["spacing"] > 0:
+            set_budget(monitor.state, budget(row))
+        return True
+
+    def _arena(self, monitor: Monitor, blueprint: Blueprint) -> Arena:
+        size = monitor.state.nbytes + blueprint.rings.itemsize
+        if size not in self._arenas:
+            self._arenas[size] = Arena(size)
+        return self._arenas[size]
+
+    def _bytes(self) -> np.ndarray[Any, Any]:
+        return self.rows.view(np.uint8).reshape(len(self.rows), ROW.itemsize)
+
+
+def _size(series: Series) -> int:
+    return series.monitor.state.nbytes + series.rings.nbytes + TRACK.itemsize
+
+
+@functools.lru_cache(maxsize=64)
+def _read_description(text: str) -> Description:
+    description = msgspec.json.decode(text, type=Description)
+    if (description.monitor_version, description.track_version) != (STATE_VERSION, TRACK_VERSION):
+        raise LpacfdError("a series was stored by a newer lpacfd; upgrade to open it")
+    return description

@@ -1,0 +1,1 @@
+"""What formats and the engine share: batches, series keys and limits."""

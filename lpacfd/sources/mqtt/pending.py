@@ -1,0 +1,111 @@
+"""Messages on their way from the broker to the engine, and the acknowledgements they wait for.
+
+One batch is with the engine at a time, and the next collects meanwhile. So a refused batch is
+never overtaken, acknowledgements go out in the order received, and batches grow with the load.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from paho.mqtt.client import MQTTMessage
+
+from lpacfd.errors import Unavailable
+from lpacfd.formats.mqtt.payload import PayloadReader
+from lpacfd.readings.batch import Batch, Reason, Receipt
+from lpacfd.service import Sink
+from lpacfd.sources.retry import overload_backoff
+
+MAX_WAITING_READINGS = 100_000
+
+# Nobody waits on a QoS 0 message, so it may wait for company: a batch costs a disk write.
+_LINGER_SECONDS = 0.1
+_OVERLOADED = "the daemon is behind, and a broker does not keep QoS 0 messages; publish with QoS 1"
+
+
+class PendingMessages:
+    def __init__(
+        self, reader: PayloadReader, sink: Sink, source: str, wake: Callable[[], None]
+    ) -> None:
+        self._reader = reader
+        self._sink = sink
+        self._source = source
+        self._wake = wake
+        self._backoff = overload_backoff()
+        self._collected_ids: list[int] = []
+        self._collecting_since = math.inf
+        self._batch: Batch | None = None
+        self._batch_ids: list[int] = []
+        self._receipt: Future[Receipt] | None = None
+        self._retry_at = 0.0
+
+    def receive(self, _: Any, __: Any, message: MQTTMessage) -> None:
+        reader = self._reader
+        if self._collecting_since == math.inf:
+            self._collecting_since = time.monotonic()
+        if message.qos:
+            self._collected_ids.append(message.mid)
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            reader.drops.add(Reason.MALFORMED, "a topic is not UTF-8")
+            return
+        if message.retain:
+            reader.drops.add(Reason.RETAINED)
+        elif message.qos or len(reader) < MAX_WAITING_READINGS:
+            reader.read(topic, message.payload)
+        else:
+            reader.discard(topic, message.payload, Reason.OVERLOAD, _OVERLOADED)
+
+    @property
+    def is_full(self) -> bool:
+        """Only QoS 1 can bring this about, from a broker that sends on with no acknowledgement."""
+        return bool(self._collected_ids) and len(self._reader) >= 2 * MAX_WAITING_READINGS
+
+    @property
+    def is_empty(self) -> bool:
+        return self._batch is None and self._collecting_since == math.inf
+
+    def forget_acknowledgements(self) -> None:
+        """Packet ids end with their connection. The broker will send those messages again."""
+        self._collected_ids, self._batch_ids = [], []
+
+    def advance(self, hurry: bool = False) -> list[int]:
+        """Moves batches on without blocking, and returns the packet ids to acknowledge now."""
+        stored = self._settle()
+        now = time.monotonic()
+        if self._batch is None and not self.is_empty and (hurry or self._due_at() <= now):
+            self._batch, self._batch_ids = self._reader.take(), self._collected_ids
+            self._collected_ids, self._collecting_since = [], math.inf
+        if self._batch is not None and self._receipt is None and self._retry_at <= now:
+            try:
+                self._receipt = self._sink.submit(self._batch, self._source)
+                self._receipt.add_done_callback(lambda _: self._wake())
+            except Unavailable:
+                self._retry_at = now + self._backoff.next_wait()
+        return stored
+
+    def patience(self) -> float:
+        """Seconds until `advance` has work, unless a message or `wake` comes first."""
+        if self._receipt is not None:
+            return math.inf
+        due = self._due_at() if self._batch is None else self._retry_at
+        return max(0.0, due - time.monotonic())
+
+    def _due_at(self) -> float:
+        if self._collected_ids or len(self._reader) >= MAX_WAITING_READINGS // 4:
+            return 0.0
+        return self._collecting_since + _LINGER_SECONDS
+
+    def _settle(self) -> list[int]:
+        if self._receipt is None or not self._receipt.done():
+            return []
+        receipt, self._receipt = self._receipt, None
+        if receipt.cancelled() or receipt.exception():
+            self._retry_at = time.monotonic() + self._backoff.next_wait()
+            return []
+        self._backoff.reset()
+        stored, self._batch, self._batch_ids = self._batch_ids, None, []
+        return stored

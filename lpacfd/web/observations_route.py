@@ -1,0 +1,97 @@
+"""`POST /api/v1/observations`: JSON, JSON Lines or CSV."""
+
+import re
+from collections.abc import Iterator
+
+from aiohttp import web
+
+from lpacfd.config.schema import Config
+from lpacfd.errors import InputError
+from lpacfd.formats.json.observations import read_json, read_json_lines
+from lpacfd.formats.table import options_from_query, read_table
+from lpacfd.formats.text import SNIFF_BYTES, find_encoding, quoted
+from lpacfd.readings.batch import Batch
+from lpacfd.service import Service
+from lpacfd.web.bodies import postpone_continue
+from lpacfd.web.errors import Refusal
+from lpacfd.web.intake import Intake
+
+_FORM = "application/x-www-form-urlencoded"
+_JSON_LINES_TYPE = re.compile(r"ndjson|jsonl|json-?lines")
+_TABLE_TYPE = re.compile(rf"csv|separated-values|excel|text/plain|octet-stream|gzip|{_FORM}")
+
+_JSON = re.compile(r'\{\s*+(["\'}]|\w+\s*:|$)|\[\s*+([{\[\]]|$)')
+_JSON_LINES = re.compile(r"\{[ \t]*+\S[^\n]*+\n\s*+(?<=\n)\{")
+_INDENTED_JSON = re.compile(r'\{[ \t\r]*+\n\s*+"|\[[ \t\r]*+\n\s*+\{')
+# A title, a comment or the end of a cut record must not make JSON pass for a table.
+_JSON_BELOW = re.compile(r'(?:[^\n]*+\n){1,5}?(?:(?P<line>\{ ?"[^\n]*\}\r?(\n|$))|\[?\s*+\{\s*+")')
+_LINE_PROTOCOL = re.compile(r"[\w.-]+(,[^\s,=]+=[^\s,]+)*+ \w+=[-\d\"]")
+# `curl -d @file` leaves out the line breaks, so that a header runs on into numbers.
+_ROWS_RUN_TOGETHER = re.compile(r'(?="?[^\W\d])(?=[^\r\n]*?[,;\t][-+.]?\d)[^\r\n]++')
+_HEADER_ALONE = re.compile(r"[^\0\r\n\ufffd]++\s*+")
+_PEEK_BYTES = 256 * 1024
+
+
+def add_routes(app: web.Application, service: Service, intake: Intake) -> None:
+    async def push(request: web.Request) -> web.Response:
+        config = service.config
+        receipt = await intake.take(request, "http", lambda body: _read(request, body, config))
+        drops = receipt.drops
+        return web.json_response(
+            {"accepted": receipt.accepted, "dropped": drops.counts, "problems": drops.problems}
+        )
+
+    app.router.add_post("/api/v1/observations", push, expect_handler=postpone_continue)
+
+
+def _read(request: web.Request, body: bytes, config: Config) -> Iterator[Batch]:
+    return read_pushed(
+        body, config, request.content_type, [*request.query.items()], request.charset
+    )
+
+
+def read_pushed(
+    body: bytes, config: Config, declared: str, query: list[tuple[str, str]], charset: str | None
+) -> Iterator[Batch]:
+    """What the body plainly is counts for more than its Content-Type, which is often a default."""
+    beginning = _beginning(body)
+    if _JSON_LINES_TYPE.search(declared) and not _INDENTED_JSON.match(beginning):
+        return read_json_lines(body, config.limits, config.zone)
+    if _JSON_LINES.match(beginning):
+        return read_json_lines(body, config.limits, config.zone)
+    if _JSON.match(beginning) or not beginning:
+        return read_json(body, config.limits, config.zone)
+    if "csv" not in declared and (below := _JSON_BELOW.match(beginning)):
+        read = read_json_lines if below["line"] else read_json
+        return read(body, config.limits, config.zone)
+    if "csv" not in declared and _LINE_PROTOCOL.match(beginning):
+        raise InputError("this looks like InfluxDB line protocol; send it to /write")
+    if "json" in declared:
+        if not beginning.startswith(("{", "[")) and "\n" in beginning.rstrip():
+            raise InputError("the body is not JSON; for CSV, send 'Content-Type: text/csv'")
+        return read_json(body, config.limits, config.zone)
+    if not _TABLE_TYPE.search(declared):
+        raise Refusal(
+            415,
+            f"Content-Type {quoted(declared)} is not application/json, application/x-ndjson or "
+            "text/csv; with curl, send a file as --data-binary @FILE",
+        )
+    if "header" not in dict(query) and _ROWS_RUN_TOGETHER.fullmatch(beginning):
+        raise InputError("the table has no line breaks; with curl, send it as --data-binary @FILE")
+    batches = read_table(body, options_from_query(query, charset), config.limits, config.zone)
+    # An export with no rows yet is no error.
+    return batches if _HEADER_ALONE.fullmatch(beginning) else _not_nothing(batches)
+
+
+def _not_nothing(batches: Iterator[Batch]) -> Iterator[Batch]:
+    found = False
+    for batch in batches:
+        found = found or bool(len(batch) or batch.drops.total)
+        yield batch
+    if not found:
+        raise InputError("the body has no rows of numbers; expected CSV, JSON or JSON Lines")
+
+
+def _beginning(body: bytes) -> str:
+    encoding, mark_length = find_encoding(body[:SNIFF_BYTES])
+    return body[mark_length:_PEEK_BYTES].decode(encoding or "latin-1", errors="replace").lstrip()
