@@ -13,13 +13,24 @@ from lpacfd.formats.json.observations import as_utf8
 from lpacfd.formats.key_cache import MAX_ROWS, TAIL_END, Refused
 from lpacfd.formats.scanning import NAME_BYTES, Place, ScanningParser, unit_fault
 from lpacfd.formats.text import decode_narrow, quoted
-from lpacfd.formats.times import UNIT_NS
+from lpacfd.formats.times import UNIT_NAMES, UNIT_NS
 from lpacfd.readings.batch import Batch, Reason
 from lpacfd.readings.keys import SeriesKey, series_key
 from lpacfd.units import NS
 
-# Both versions' names, and the one that InfluxDB's documents give for microseconds.
-_PRECISIONS = {**UNIT_NS, "n": 1, "u": 1_000, "µ": 1_000, "m": 60 * NS, "h": 3600 * NS}
+AUTO = 0
+"""For a unit: each time's own size tells whether it is in s, ms, µs or ns."""
+
+_PRECISIONS = {
+    **UNIT_NS,
+    "n": 1,
+    "u": 1_000,
+    "µ": 1_000,
+    "m": 60 * NS,
+    "h": 3600 * NS,  # InfluxDB 1
+    **{name.removesuffix("s"): UNIT_NS[unit] for unit, name in UNIT_NAMES.items()},  # InfluxDB 3
+    "auto": AUTO,
+}
 
 _COMMA, _EQUALS = re.compile(r",(?<!\\,)"), re.compile(r"=(?<!\\=)")
 _NUMBER = re.compile(rb"[-+.\deE]+")
@@ -36,7 +47,8 @@ def precision_unit(precision: str) -> int:
     try:
         return _PRECISIONS[precision.lower() or "ns"]
     except KeyError:
-        raise InputError(f"precision {quoted(precision)} is not ns, us, ms, s, m or h") from None
+        known = "ns, us, ms, s, m, h or auto"
+        raise InputError(f"precision {quoted(precision)} is not {known}") from None
 
 
 class LineProtocol(ScanningParser):
@@ -65,7 +77,7 @@ class LineProtocol(ScanningParser):
             case scanner.TEXT:
                 field = _unescape(_EQUALS.split(text)[0])
                 return Reason.NOT_A_NUMBER, f"the field {quoted(field)} is not a finite number"
-            case scanner.WRONG_UNIT if len(text) <= 20:
+            case scanner.WRONG_UNIT if len(text) <= 20 and unit != AUTO:
                 cause, likely = unit_fault(int(text), unit)
                 return Reason.BAD_TIME, cause + (f", so send precision={likely}" if likely else "")
             case scanner.STRAY_FIELD:

@@ -17,6 +17,7 @@ from lpacfd.formats.scanning import NAME_BYTES, fits_unit, note_fault
 from lpacfd.jit.decorators import exact, inlined, lean
 from lpacfd.jit.words import word_at
 from lpacfd.readings.batch import NO_TIME
+from lpacfd.units import NS
 
 # Faults are counted by kind, so each kind has one reason.
 NO_FIELDS, BAD_FIELD, BAD_VALUE, OPEN_QUOTE, STRAY_FIELD = range(5)
@@ -47,7 +48,7 @@ def scan_lines(
     values: Floats,
     faults: Ints,
 ) -> int:
-    """A number that is too hard to round here is left as NaN.
+    """A number that is too hard to round here is left as NaN. A `unit` of 0 goes by size.
 
     A string may hold newlines. But if its line proves bad, the quote was probably never closed,
     so reading goes on at the first newline. The work stays linear: read afresh, a line from the
@@ -97,8 +98,9 @@ def scan_lines(
             at = stamp_at
         elif fault == _FINE:
             stamp, at, fault = _scan_stamp(text, stamp_at)
-            if fault == _FINE and fits_unit(stamp, unit):
-                time = stamp * unit
+            stamp_unit = unit or unit_by_size(stamp)
+            if fault == _FINE and fits_unit(stamp, stamp_unit):
+                time = stamp * stamp_unit
             elif fault == _FINE:
                 fault = WRONG_UNIT
             elif _has_equals(text, stamp_at):
@@ -127,6 +129,15 @@ def scan_lines(
                 note_fault(faults, int(TEXT), first_text, at, fields - numbers)
     cursor[0] = at
     return rows
+
+
+@exact
+def unit_by_size(stamp: int) -> int:
+    """As InfluxDB 3 guesses it: the coarsest in which the time is before the year 2128."""
+    unit = NS
+    while unit > 1 and abs(stamp) >= 5 * NS * (NS // unit):
+        unit //= 1000
+    return unit
 
 
 @inlined

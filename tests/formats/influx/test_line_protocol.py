@@ -219,3 +219,11 @@ def test_senders_that_overlap_do_not_have_their_names_read_again():
 def test_two_faults_behind_the_fields_keep_their_own_reasons():
     body = b"m v=1 w=2\nm v=1 noon\nm v=1 noon\n"
     assert readings_of(LineProtocol(Limits()).read(body))[1] == {"malformed": 1, "bad_time": 2}
+
+
+def test_with_auto_each_time_is_told_by_its_size():
+    body = "".join(f"m v=1 {OCTOBER_2025 * 1000**power}\n" for power in range(4)) + "m v=1\n"
+    (batch,) = PARSER.read(body.encode(), precision_unit("auto"))
+    assert batch.times.tolist() == [OCTOBER_2025 * 10**9] * 4 + [NO_TIME]
+    (batch,) = PARSER.read(b"m v=1 9210000000000000000", precision_unit("auto"))
+    assert batch.drops.counts == {"bad_time": 1}

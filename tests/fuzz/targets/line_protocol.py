@@ -2,7 +2,7 @@
 
 import re
 
-from lpacfd.formats.influx.line_protocol import LineProtocol
+from lpacfd.formats.influx.line_protocol import AUTO, LineProtocol
 from lpacfd.readings.limits import Limits
 from tests.formats.wire_oracles import read_lines, readings_of
 
@@ -25,6 +25,7 @@ STRICT = LineProtocol(Limits(max_line_bytes=30, max_labels=1))
 
 def check(data):
     list(STRICT.read(data, 10**9))
+    list(STRICT.read(data, AUTO))
     readings, drops = readings_of(WHOLE.read(data))
     pieces, piece_drops = readings_of(IN_PIECES.read(data))
     if "too_large" not in piece_drops:
