@@ -109,15 +109,8 @@ class _Trial:
             if not len(own):
                 continue
             key = batch.keys[batch.series[own[0]]]
-            part = replace(
-                batch,
-                keys=[key],
-                series=np.zeros(len(own), np.int32),
-                times=batch.times[own],
-                values=batch.values[own],
-                messages=None if batch.messages is None else batch.messages[own],
-                drops=Drops(),
-            )
+            alone = np.zeros(len(own), np.int32)
+            part = replace(batch.select(own), keys=[key], series=alone, drops=Drops())
             first, last = ((float(part.values[at]), int(part.times[at])) for at in (0, -1))
             one = self.series.setdefault(key, _SeriesTrial(first, last))
             one.last = last

@@ -106,11 +106,4 @@ def _pieces(batch: Batch) -> Iterator[Batch]:
     ) // _PIECE
     parts = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     for number, part in enumerate(parts):
-        yield replace(
-            batch,
-            series=batch.series[part],
-            times=batch.times[part],
-            values=batch.values[part],
-            messages=None if batch.messages is None else batch.messages[part],
-            continues=batch.continues or number > 0,
-        )
+        yield replace(batch.select(part), continues=batch.continues or number > 0)

@@ -1,6 +1,6 @@
 """Decides which of a batch's series may have a monitor, and creates the new ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
@@ -57,17 +57,10 @@ def admit(
     known = slots >= 0
     if known.all():
         return Admitted(batch, slots)
-    kept = known[batch.series]
-    new_codes = (np.cumsum(known) - 1).astype(np.int32)
-    admitted = replace(
-        batch,
-        keys=[keys[code] for code in np.flatnonzero(known).tolist()],
-        series=new_codes[batch.series[kept]],
-        times=batch.times[kept],
-        values=batch.values[kept],
-        messages=None if batch.messages is None else batch.messages[kept],
-        drops=drops,
-    )
+    admitted = batch.select(known[batch.series])
+    admitted.keys = [keys[code] for code in np.flatnonzero(known).tolist()]
+    admitted.series = (np.cumsum(known) - 1).astype(np.int32)[admitted.series]
+    admitted.drops = drops
     return Admitted(admitted, slots[known])
 
 

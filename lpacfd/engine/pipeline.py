@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lpacfd.arrays import Codes
+from lpacfd.arrays import Codes, Ints
 from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.layout import OUT_PACF
 from lpacfd.engine import order as verdicts
@@ -23,6 +23,7 @@ from lpacfd.units import rfc3339
 # Few enough that the points stay in the processor's cache between the passes.
 _POINTS = 8192 + ROOM
 _NO_MESSAGES: Codes = np.empty(0, np.int32)
+_NO_ARRIVALS: Ints = np.empty(0, np.int64)
 
 _DROPS = {
     verdicts.NOT_A_NUMBER: (Reason.NOT_A_NUMBER, "{value} is not a finite number"),
@@ -72,7 +73,8 @@ class Pipeline:
         order = order[: group_by_series(rows, slots, batch.series, sequence, order, starts)]
         jobs = np.array([(arrival, max_future, clock, batch.continues, flushing, 0, 0, 0, 0)], JOB)
         messages = _NO_MESSAGES if batch.messages is None else batch.messages
-        columns = (order, slots, batch.series, batch.times, batch.values, messages)
+        arrivals = _NO_ARRIVALS if batch.arrivals is None else batch.arrivals
+        columns = (order, slots, batch.series, batch.times, batch.values, messages, arrivals)
         job = jobs[0]
         while job["position"] < len(order):
             count = make_points(rows, jobs, *columns, self._points, self._values)

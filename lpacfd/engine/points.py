@@ -83,6 +83,7 @@ def make_points(
     times: Ints,
     readings: Floats,
     messages: Codes,
+    arrivals: Ints,
     points: Rows,
     values: Floats,
 ) -> int:
@@ -113,7 +114,8 @@ def make_points(
             elif time == NO_TIME:
                 row["timed"] = False
                 value = value if valid else math.nan
-                count = place(row, slot, job["arrival"], value, points, values, count)
+                arrival = arrivals[reading] if len(arrivals) > 0 else job["arrival"]
+                count = place(row, slot, arrival, value, points, values, count)
             else:
                 value = value if valid else math.nan
                 verdict = offer(row, time, value, job["arrival"], job["max_future"], job["clock"])

@@ -1,10 +1,12 @@
 """Readings in columns, and the account of those that were dropped."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lpacfd.arrays import Codes, Floats, Ints
 from lpacfd.readings.keys import SeriesKey
@@ -20,6 +22,7 @@ class Reason(StrEnum):
 
     MALFORMED = "malformed"
     NOT_A_NUMBER = "not_a_number"
+    BAD_QUALITY = "bad_quality"
     BAD_TIME = "bad_time"
     TOO_LARGE = "too_large"
     RETAINED = "retained"
@@ -80,9 +83,22 @@ class Batch:
     are kept within one message, and are duplicates across two."""
     continues: bool = False
     """Its first message is a further piece of a request or file, so equal times are kept."""
+    arrivals: Ints | None = None
+    """When each reading arrived, if the batch was collected over a while."""
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def select(self, rows: NDArray[Any]) -> "Batch":
+        """The readings at these positions, or under this mask."""
+        return replace(
+            self,
+            series=self.series[rows],
+            times=self.times[rows],
+            values=self.values[rows],
+            messages=None if self.messages is None else self.messages[rows],
+            arrivals=None if self.arrivals is None else self.arrivals[rows],
+        )
 
 
 class Pieces:

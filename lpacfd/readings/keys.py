@@ -7,6 +7,7 @@ from typing import NewType
 SeriesKey = NewType("SeriesKey", str)
 
 _SEPARATOR = "\0"
+_SAYS_NOTHING = frozenset({"state", "status", "value", "val", "v", "reading", "data", "payload"})
 
 
 def series_key(name: str, labels: Mapping[str, str] | None = None) -> SeriesKey:
@@ -37,3 +38,14 @@ def display_name(key: SeriesKey) -> str:
     pairs = ", ".join(f'{label}="{value}"' for label, value in labels.items())
     text = f"{name}{{{pairs}}}" if pairs else name
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def spoken_name(key: SeriesKey) -> str:
+    """What people call it: `state` on the topic `ahu1/supply_temp/state` is `supply_temp`."""
+    name, labels = split_key(key)
+    if name.lower() not in _SAYS_NOTHING:
+        return name
+    # A `v` among other fields is as likely a voltage, which the topic would not name.
+    levels = labels.get("topic", "").split("/") if name.lower() != "v" else []
+    names = [labels.get("tag"), labels.get("name"), *reversed(levels)]
+    return next((one for one in names if one and one.lower() not in _SAYS_NOTHING), name)

@@ -30,6 +30,7 @@ class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="
     values: memoryview
     messages: memoryview | None = None
     continues: bool = False
+    arrivals: memoryview | None = None
 
     @classmethod
     def of(cls, batch: Batch, arrival: int, clock: float, source: str, cursor: str | None) -> Self:
@@ -44,20 +45,18 @@ class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="
             values=_bytes(batch.values, "<f8"),
             messages=None if batch.messages is None else _bytes(batch.messages, "<i4"),
             continues=batch.continues,
+            arrivals=None if batch.arrivals is None else _bytes(batch.arrivals, "<i8"),
         )
 
     def batch(self) -> Batch:
         return Batch(
             self.keys,
-            np.frombuffer(self.series, "<i4").astype(np.int32),
-            np.frombuffer(self.times, "<i8").astype(np.int64),
-            np.frombuffer(self.values, "<f8").astype(np.float64),
-            messages=(
-                None
-                if self.messages is None
-                else np.frombuffer(self.messages, "<i4").astype(np.int32)
-            ),
+            _column(self.series, "<i4"),
+            _column(self.times, "<i8"),
+            _column(self.values, "<f8"),
+            messages=None if self.messages is None else _column(self.messages, "<i4"),
             continues=self.continues,
+            arrivals=None if self.arrivals is None else _column(self.arrivals, "<i8"),
         )
 
 
@@ -135,3 +134,8 @@ def cursors(connection: sqlite3.Connection) -> dict[str, str]:
 
 def _bytes(column: NDArray[Any], layout: str) -> memoryview:
     return np.ascontiguousarray(column, layout).view(np.uint8).data
+
+
+def _column(stored: memoryview, layout: str) -> NDArray[Any]:
+    """A copy, in this machine's order of bytes."""
+    return np.frombuffer(stored, layout).astype(layout[1:])

@@ -53,6 +53,7 @@ class PayloadReader:
         self._names = Names(options, limits)
         self._builder = BatchBuilder()
         self._timed_starts: list[int] = []
+        self._arrivals: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self._builder)
@@ -61,13 +62,20 @@ class PayloadReader:
     def drops(self) -> Drops:
         return self._builder.drops
 
+    def note_arrival(self, time: int) -> None:
+        """The messages that are read from here on arrived at this time, in ns since 1970."""
+        self._arrivals[len(self._builder)] = time
+
     def take(self) -> Batch:
         batch = self._builder.build()
+        if self._arrivals and (batch.times == NO_TIME).any():
+            counts = np.diff([0, *list(self._arrivals)[1:], len(batch)])
+            batch.arrivals = np.array(list(self._arrivals.values()), np.int64).repeat(counts)
         if self._timed_starts:
             positions = np.arange(len(batch))
             messages = np.searchsorted(self._timed_starts, positions, "right")
             batch.messages = messages.astype(np.int32)
-        self._builder, self._timed_starts = BatchBuilder(), []
+        self._builder, self._timed_starts, self._arrivals = BatchBuilder(), [], {}
         return batch
 
     def read(self, topic: str, payload: bytes | bytearray) -> None:

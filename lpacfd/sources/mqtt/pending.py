@@ -41,6 +41,10 @@ class PendingMessages:
         self._receipt: Future[Receipt] | None = None
         self._retry_at = 0.0
 
+    def note_arrival(self) -> None:
+        """Call before each read from the socket: its messages may wait long for their batch."""
+        self._reader.note_arrival(time.time_ns())
+
     def receive(self, _: Any, __: Any, message: MQTTMessage) -> None:
         reader = self._reader
         if self._collecting_since == math.inf:

@@ -106,6 +106,7 @@ class Subscriber:
                     selector.modify(broker, selectors.EVENT_READ | writing)
                     for key, _ in selector.select(min(inbox.patience(), heartbeat)):
                         if key.fileobj is broker:
+                            inbox.note_arrival()
                             connection.read()
                         else:
                             self._woken.recv(4096)

@@ -8,6 +8,7 @@ import { pill } from "./parts.js";
 const REASONS = {
   malformed: "could not be read",
   not_a_number: "not a finite number",
+  bad_quality: "its sender marked it as bad",
   bad_time: "the time could not be read",
   too_large: "past a limit of size",
   retained: "an old message that the broker had kept",
