@@ -79,6 +79,8 @@ class Health:
 
     not_ready: str | None = None
     """Why readings are being refused, if they are."""
+    starting: bool = False
+    """It is compiling or restoring its state, so whatever needs the engine waits."""
     sources: list[SourceStatus] = field(default_factory=list)
     receivers: list[ReceiverStatus] = field(default_factory=list)
     firing: frozenset[str] = frozenset()
@@ -118,10 +120,11 @@ class Service(Sink, Protocol):
         kinds: Sequence[str] = (),
         series: str | None = None,
         since: int | None = None,
+        until: int | None = None,
         after: str | None = None,
         limit: int = 1000,
     ) -> Future[list[SeriesEvent]]:
-        """Events in the order raised. `series` is a name or an id, `since` a time in ns.
+        """Events in the order raised. `series` is a name or an id, and times are in ns.
 
         With `after` or `since` these are the first `limit` that match, otherwise the last.
         An `after` that names no stored event fails with `InputError`.

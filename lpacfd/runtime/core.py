@@ -203,6 +203,7 @@ class Runtime:
         reloads = self._reloader
         health = Health(
             not_ready=self._phase,
+            starting=not self.started.done(),
             sources=self._accounts.statuses(),
             queued_readings=self._inbox.readings,
             refused_batches=self._accounts.refused_batches,
@@ -234,10 +235,13 @@ class Runtime:
         kinds: Sequence[str] = (),
         series: str | None = None,
         since: int | None = None,
+        until: int | None = None,
         after: str | None = None,
         limit: int = 1000,
     ) -> Future[list[SeriesEvent]]:
-        return self._query(lambda db: stored_events.select(db, kinds, series, since, after, limit))
+        return self._query(
+            lambda db: stored_events.select(db, kinds, series, since, after, limit, until)
+        )
 
     def last_events(self, series_ids: Sequence[str]) -> Future[dict[str, SeriesEvent]]:
         return self._query(lambda db: stored_events.last_of(db, series_ids))

@@ -86,6 +86,7 @@ def select(
     since: int | None = None,
     after: str | None = None,
     limit: int = 1000,
+    until: int | None = None,
 ) -> list[SeriesEvent]:
     """As `Service.events`."""
     terms = ["TRUE"]
@@ -98,9 +99,10 @@ def select(
     if series is not None:
         terms.append("(series_id = ? OR name = ?)")
         values += [_storable(series)] * 2
-    if since is not None:
-        terms.append("time >= ?")
-        values.append(max(-_LARGEST, min(since, _LARGEST)))
+    for term, time in (("time >= ?", since), ("time <= ?", until)):
+        if time is not None:
+            terms.append(term)
+            values.append(max(-_LARGEST, min(time, _LARGEST)))
     if after is not None:
         query = "SELECT position FROM events WHERE id = ?"
         if not (found := connection.execute(query, (_storable(after),)).fetchone()):

@@ -1,7 +1,6 @@
 """The JSON routes that read series, events and the daemon's state, and manage one series."""
 
 import asyncio
-import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
@@ -14,24 +13,20 @@ from lpacfd import __version__
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import EVENT_KINDS
 from lpacfd.engine.history import History
-from lpacfd.errors import InputError
 from lpacfd.formats.text import quoted
-from lpacfd.formats.times import parse_time
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.service import Service
+from lpacfd.web import query
 from lpacfd.web.errors import Refusal
 from lpacfd.web.listing import FILTERS, ORDERS, list_fleet
+from lpacfd.web.query import json_answer
 
 DEFAULT_EVENTS = 1000
 MAX_EVENTS = 100_000
 MAX_RECENT = 256
-MAX_SEARCH_LENGTH = 1000
 
-_MAX_COUNT = 10**9
 # Series described in one turn on the engine's thread, so that batches get in between.
 _SLICE = 100
-# A + that was not escaped in the query arrives as a space.
-_LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d:?\d\d$)")
 
 Json = dict[str, Any]
 
@@ -52,14 +47,12 @@ class _Api:
         self._service = service
 
     async def list_series(self, request: web.Request) -> web.Response:
-        search = request.query.get("search", "")
-        if len(search) > MAX_SEARCH_LENGTH:
-            raise InputError(f"search: longer than {MAX_SEARCH_LENGTH} characters")
-        status = _choice(request, "status", FILTERS)
-        sort = _choice(request, "sort", ORDERS)
-        offset = _count(request, "offset", default=0, most=_MAX_COUNT)
-        limit = _count(request, "limit", default=_MAX_COUNT, most=_MAX_COUNT)
-        recent = _count(request, "recent", default=0, most=MAX_RECENT)
+        search = query.text(request, "search")
+        status = query.choice(request, "status", FILTERS)
+        sort = query.choice(request, "sort", ORDERS)
+        offset = query.count(request, "offset", default=0)
+        limit = query.count(request, "limit", default=query.MAX_COUNT)
+        recent = query.count(request, "recent", default=0, most=MAX_RECENT)
 
         fleet = await asyncio.wrap_future(self._service.inspect(lambda engine: engine.fleet()))
         alerting = self._service.health().firing
@@ -71,7 +64,9 @@ class _Api:
             items = await asyncio.wrap_future(self._service.inspect(read))
             await self._add_alerts(items, alerting)
             encoded += (msgspec.Raw(msgspec.json.encode(item)) for item in items)
-        return _json({"series": encoded, "total": len(listing.keys), "counts": listing.counts})
+        return json_answer(
+            {"series": encoded, "total": len(listing.keys), "counts": listing.counts}
+        )
 
     async def get_series(self, request: web.Request) -> web.Response:
         series_id = request.match_info["id"]
@@ -85,28 +80,30 @@ class _Api:
             raise _no_series(series_id)
         item, history = found
         await self._add_alerts([item], self._service.health().firing)
-        return await asyncio.to_thread(lambda: _json(item | {"history": history.to_json()}))
+        return await asyncio.to_thread(lambda: json_answer(item | {"history": history.to_json()}))
 
     async def delete_series(self, request: web.Request) -> web.Response:
         series_id = request.match_info["id"]
         if not await asyncio.shield(asyncio.wrap_future(self._service.delete(series_id))):
             raise _no_series(series_id)
-        return _json({"status": "deleted"})
+        return json_answer({"status": "deleted"})
 
     async def relearn(self, request: web.Request) -> web.Response:
         series_id = request.match_info["id"]
         if not await asyncio.shield(asyncio.wrap_future(self._service.relearn(series_id))):
             raise _no_series(series_id)
-        return _json({"status": "relearning"})
+        return json_answer({"status": "relearning"})
 
     async def list_events(self, request: web.Request) -> web.Response:
-        since, after = self._since(request), request.query.get("after") or None
+        zone, after = self._service.config.zone, request.query.get("after") or None
+        since = query.moment(request, "since", zone)
         # A larger limit is no error: `truncated` tells the caller to ask for the rest.
-        limit = min(_count(request, "limit", default=DEFAULT_EVENTS, most=_MAX_COUNT), MAX_EVENTS)
+        limit = min(query.count(request, "limit", default=DEFAULT_EVENTS), MAX_EVENTS)
         wanted = self._service.events(
-            kinds=_kinds(request),
+            kinds=query.choices(request, "kind", EVENT_KINDS),
             series=request.query.get("series") or None,
             since=since,
+            until=query.moment(request, "until", zone),
             after=after,
             limit=limit + 1,
         )
@@ -114,7 +111,9 @@ class _Api:
         if truncated := len(events) > limit:
             del events[0 if since is None and after is None else -1]
         return await asyncio.to_thread(
-            lambda: _json({"events": [event.to_json() for event in events], "truncated": truncated})
+            lambda: json_answer(
+                {"events": [event.to_json() for event in events], "truncated": truncated}
+            )
         )
 
     async def get_event(self, request: web.Request) -> web.Response:
@@ -124,14 +123,15 @@ class _Api:
             raise Refusal(404, f"no stored event has the id {quoted(event_id)}")
         event, snapshot = found
         kept = None if snapshot is None else await asyncio.to_thread(snapshot.to_json)
-        return _json(event.to_json() | {"snapshot": kept})
+        return json_answer(event.to_json() | {"snapshot": kept})
 
     async def status(self, _: web.Request) -> web.Response:
         health = self._service.health()
-        return _json(
+        return json_answer(
             {
                 "version": __version__,
                 "not_ready": health.not_ready,
+                "starting": health.starting,
                 "queued_readings": health.queued_readings,
                 "sources": [asdict(source) for source in health.sources],
                 "receivers": [asdict(receiver) for receiver in health.receivers],
@@ -144,15 +144,6 @@ class _Api:
             event = latest.get(item["id"])
             item["firing"] = item["firing"] or item["id"] in alerting
             item["last_event"] = event.to_json() if event else None
-
-    def _since(self, request: web.Request) -> int | None:
-        written = request.query.get("since")
-        if not written:
-            return None
-        try:
-            return parse_time(_LOST_PLUS.sub(r"\1+", written), self._service.config.zone)
-        except InputError as error:
-            raise InputError(f"since: {error}") from None
 
 
 def _describe_many(engine: Engine, keys: Sequence[SeriesKey], recent: int) -> list[Json]:
@@ -167,38 +158,5 @@ def _describe_many(engine: Engine, keys: Sequence[SeriesKey], recent: int) -> li
     return items
 
 
-def _count(request: web.Request, name: str, default: int, most: int) -> int:
-    written = request.query.get(name)
-    if not written:
-        return default
-    if not re.fullmatch(r"[0-9]{1,10}", written) or int(written) > most:
-        raise InputError(f"{name}: {quoted(written)} is not a whole number from 0 to {most}")
-    return int(written)
-
-
-def _choice(request: web.Request, name: str, choices: Sequence[str]) -> str:
-    """The first choice is the default."""
-    written = request.query.get(name) or choices[0]
-    if written not in choices:
-        raise InputError(f"{name}: {quoted(written)} is not one of {', '.join(choices)}")
-    return written
-
-
-def _kinds(request: web.Request) -> list[str]:
-    kinds = [kind.strip() for kind in ",".join(request.query.getall("kind", ())).split(",")]
-    for kind in filter(None, kinds):
-        if kind not in EVENT_KINDS:
-            raise InputError(f"kind: {quoted(kind)} is not one of {', '.join(EVENT_KINDS)}")
-    return [kind for kind in EVENT_KINDS if kind in kinds]
-
-
 def _no_series(series_id: str) -> Refusal:
     return Refusal(404, f"no series has the id {quoted(series_id)}; /api/v1/series lists the ids")
-
-
-def _json(body: Json) -> web.Response:
-    return web.Response(
-        body=msgspec.json.encode(body),
-        content_type="application/json",
-        headers={"Cache-Control": "no-store"},
-    )

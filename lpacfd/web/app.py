@@ -14,6 +14,7 @@ from lpacfd.service import Service
 from lpacfd.web import api, ingest, metrics, operations, page
 from lpacfd.web.access import guard, is_loopback
 from lpacfd.web.errors import error_response, json_errors
+from lpacfd.web.ignored import name_ignored_parameters
 from lpacfd.web.tls import server_context
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,8 @@ _SHUTDOWN_SECONDS = 5
 def create_app(service: Service) -> web.Application:
     # Bodies are decompressed by the routes, which hold them to the limits.
     app = web.Application(
-        middlewares=[json_errors, guard(service)], handler_args={"auto_decompress": False}
+        middlewares=[json_errors, guard(service), name_ignored_parameters],
+        handler_args={"auto_decompress": False},
     )
     operations.add_routes(app, service)
     ingest.add_routes(app, service)

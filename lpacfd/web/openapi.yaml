@@ -5,6 +5,7 @@ info:
   description: >-
     Takes sensor readings, and reports their local partial autocorrelation (PACF) and its changes.
     Times are RFC 3339 in UTC. Every error is JSON. Later versions may add members to any answer.
+    If a query parameter under /api/v1 had no effect, the answer names it in a list, `ignored`.
 servers:
   - url: ../..
     description: The daemon that serves this description, under any path prefix.
@@ -105,7 +106,13 @@ paths:
           schema: {type: string}
         - name: since
           in: query
-          description: Events whose `time` is this or later. RFC 3339, or seconds since 1970.
+          description: >-
+            Events whose `time` is this or later. RFC 3339, seconds since 1970, or a duration
+            before now such as `7d`.
+          schema: {type: string}
+        - name: until
+          in: query
+          description: Events whose `time` is this or earlier, written as `since` is.
           schema: {type: string}
         - name: after
           in: query

@@ -177,6 +177,9 @@ Status:
   properties:
     version: {type: string}
     not_ready: {type: [string, "null"], description: "Why readings are refused, if they are."}
+    starting:
+      type: boolean
+      description: It is compiling or restoring its state. Other routes answer once that is done.
     queued_readings: {type: integer}
     sources:
       type: array

@@ -1,3 +1,4 @@
+import time
 from urllib.parse import quote, urlencode
 
 import numpy as np
@@ -106,6 +107,34 @@ def test_events_are_filtered_by_kind_series_and_time(daemon):
     assert daemon.get(f"{wanted}{raised + 1}")["events"] == []
 
 
+def test_since_and_until_take_durations(daemon):
+    (change,) = events(daemon, kind=CHANGES, series="vibration")["events"]
+    days = int(time.time() - BEGAN - change["index"]) // 86400
+    earlier, later = f"{days + 1}d", f"{days - 1}d12h"
+    for period, expected in [
+        ({"since": earlier, "until": later}, [change]),
+        ({"since": f"now-{earlier}", "until": "now"}, [change]),
+        ({"since": f"-{later}"}, []),
+        ({"until": earlier}, []),
+        ({"until": change["time"]}, [change]),
+    ]:
+        assert events(daemon, kind=CHANGES, series="vibration", **period)["events"] == expected
+
+
+@pytest.mark.parametrize(
+    ("query", "ignored"),
+    [
+        ("series?statuss=firing&limit=1&%22%3C=", ["statuss", '"<']),
+        ("series?search=flow&search=valve", ["search"]),
+        ("events?kinds=level&Since=7d", ["kinds", "Since"]),
+        ("events?kind=level&kind=scale&until=1h", None),
+        ("status?verbose", ["verbose"]),
+    ],
+)
+def test_an_ignored_parameter_is_named(daemon, query, ignored):
+    assert daemon.get(f"/api/v1/{query}").get("ignored") == ignored
+
+
 def test_a_list_of_events_says_when_it_is_cut_and_after_continues_it(daemon):
     whole = events(daemon)
     assert len(whole["events"]) > 3 and not whole["truncated"]
@@ -150,6 +179,8 @@ def test_relearning_and_deleting_keep_the_event_and_its_readings(daemon):
         f"series?search={'x' * 1001}",
         "events?kind=structural",
         "events?since=yesterday",
+        "events?until=7days",
+        "events?until=999y",
         f"events?since={'9' * 400}",
         f"events?limit={quote('٣')}",
         "events?after=%ff%00",
