@@ -82,7 +82,7 @@ def _draw_series(readings: Axes, heat: Axes, name: str, trace: Trace, dated: boo
     if len(trace.frame_index) > 1:
         # A PACF describes the middle of its window.
         middles = np.interp(trace.frame_index - trace.window / 2, trace.index, places)
-        parts.draw_heat_map(heat, middles, trace.frame_pacf.astype(float), 1.0)
+        parts.draw_heat_map(heat, middles, trace.frame_pacf.astype(float))
     else:
         heat.set_yticks([])
         note = f"{trace.count:,} readings are too few to follow with a window of {trace.window:,}"

@@ -116,7 +116,8 @@ def draw_all_lags(ax: Axes, result: Estimates, axis: Timeline) -> None:
 def draw_moment(ax: Axes, result: Estimates, axis: Timeline, at: float | None) -> None:
     row = len(result.time) - 1 if at is None else int(np.abs(result.time - at).argmin())
     pacf, band = result.pacf[row], result.band[row]
-    colours = np.where(np.abs(pacf) > band, _COLOURS[0], "#aab4be").tolist()
+    by_sign = np.where(pacf < 0, parts.NEGATIVE, parts.POSITIVE)
+    colours = np.where(np.abs(pacf) > band, by_sign, "#aab4be").tolist()
     ax.bar(np.arange(len(pacf)) + 1, pacf, width=0.35, color=colours)
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.axhline(band, **_BAND)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from lpacfd.arrays import Floats, Ints
@@ -16,6 +17,9 @@ from lpacfd.errors import InputError, LpacfdError
 # About as many points as a wide picture has pixels.
 RESOLUTION = 1500
 INK = "#33404d"
+# A PACF has these colours on the page and in the dashboards too.
+POSITIVE, NEGATIVE = "#1763b8", "#d06a00"
+_PACF_COLOURS = LinearSegmentedColormap.from_list("pacf", [NEGATIVE, "#f5f7f9", POSITIVE])
 _ROUND = (1, 2, 5, 10)
 
 
@@ -109,26 +113,26 @@ def draw_readings(ax: Axes, places: Floats, values: Floats) -> None:
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def draw_heat_map(ax: Axes, places: Floats, pacf: Floats, limit: float | None = None) -> None:
-    """A column for each place, and a row for each lag."""
+def draw_heat_map(ax: Axes, places: Floats, pacf: Floats) -> None:
+    """A column for each place, and a row for each lag, from lag 1 at the top as on the page."""
     middles = (places[1:] + places[:-1]) / 2
     bounds = np.r_[places[0], middles, places[-1]] if len(middles) else places[0] + [-0.5, 0.5]
     breaks = after_silence(places)
     bounds[breaks] = places[breaks]
     bounds, pacf = np.insert(bounds, breaks, places[breaks - 1]), np.insert(pacf, breaks, np.nan, 0)
-    limit = limit or max(float(np.nanmax(np.abs(pacf), initial=0.0)), 0.2)
     mesh = ax.pcolormesh(
         bounds,
         np.arange(pacf.shape[1] + 1) + 0.5,
         pacf.T,
-        cmap="RdBu_r",
-        vmin=-limit,
-        vmax=limit,
+        cmap=_PACF_COLOURS,
+        vmin=-1,
+        vmax=1,
         rasterized=True,
     )
     ax.set_ylabel("lag")
     ax.margins(x=0)
     lags = pacf.shape[1]
+    ax.set_ylim(lags + 0.5, 0.5)
     ticks = ticker.MaxNLocator(5 if lags <= 5 else 3, integer=True, steps=_ROUND).tick_values(
         0, lags
     )
