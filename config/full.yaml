@@ -7,6 +7,7 @@ listen: 127.0.0.1:19743           # ":19743" is every interface; set a token too
 # tls: {cert_file: server.crt, key_file: server.key}
 # state_dir: /var/lib/lpacfd      # baselines, events and undelivered alerts
 timezone: UTC                     # of times that are written without a zone
+machine_labels: [machine]         # series that agree on these are told of together
 
 storage:
   sync: normal                    # full: a power cut loses nothing that was acknowledged

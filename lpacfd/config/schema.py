@@ -52,6 +52,7 @@ class Config(Struct, frozen=True, kw_only=True):
     state_dir: ConfigPath | None = None
     storage: Storage = Storage()
     timezone: str = "UTC"
+    machine_labels: tuple[str, ...] = ()
     limits: Limits = Limits()
     sources: tuple[SourceConfig, ...] = ()
     monitors: tuple[Rule, ...] = ()
@@ -62,6 +63,8 @@ class Config(Struct, frozen=True, kw_only=True):
         time_zone(self.timezone)
         if self.external_url and not self.external_url.startswith(("http://", "https://")):
             raise ValueError("external_url: must start with http:// or https://")
+        if "series" in self.machine_labels:
+            raise ValueError("machine_labels: `series` is a sensor's name; list labels only")
         names = [source.label for source in self.sources]
         for name in names:
             if names.count(name) > 1:
