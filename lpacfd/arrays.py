@@ -9,6 +9,8 @@ Codes = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 
+LARGEST_FLOAT = float(np.finfo(np.float64).max)
+
 
 def as_array(data: bytes) -> Bytes:
     """A read-only view, which is the one type of buffer that the parsers are compiled for."""

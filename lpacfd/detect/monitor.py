@@ -1,7 +1,6 @@
 """One series, watched reading by reading."""
 
 import dataclasses
-import functools
 from collections.abc import Iterable
 from math import isfinite
 from typing import Any, Self
@@ -9,21 +8,25 @@ from typing import Any, Self
 import numpy as np
 
 from lpacfd.arrays import Flags, Floats
-from lpacfd.detect import layout as at
+from lpacfd.detect.baseline.regime import take_refit
 from lpacfd.detect.companions import Companion, Watcher
-from lpacfd.detect.crossings import take_crossings
 from lpacfd.detect.event import CHANGE_KINDS, Event
-from lpacfd.detect.hindsight import forget_alarms
-from lpacfd.detect.kernels import advance, mark_gap, read_out
-from lpacfd.detect.readings import as_number, pieces
+from lpacfd.detect.kernels import OUT_PACF, OUT_STATUS, advance, mark_gap, read_out
+from lpacfd.detect.pacf.flags import take_crossings
+from lpacfd.detect.response import relearn, respond, take_recovery
 from lpacfd.detect.settings import MonitorSettings
-from lpacfd.detect.verdict import judge, set_firing, start_regime, take_recovery
-from lpacfd.errors import InputError
-from lpacfd.jit.views import part
-from lpacfd.stats import bands
+from lpacfd.detect.signal.numbers import as_number, pieces
+from lpacfd.detect.signal.ring import note_skipped
+from lpacfd.detect.state.formats import STATE_VERSION
+from lpacfd.detect.state.layout import CROSSING, INNOVATIONS, RECOVERY, State, set_pending
+from lpacfd.detect.state.migration import fresh_state, up_to_date
+from lpacfd.detect.tuning import tune
+from lpacfd.jit.records import offset_of
 from lpacfd.stats.rolling import BLOCK
 
 STATUSES = ("warming", "live", "flat")
+# `update` is too hot to go through the records.
+_SLOT, _PENDING = (offset_of(State, name) for name in ("inputs.ring.slot", "pending"))
 
 
 class Monitor:
@@ -83,18 +86,18 @@ class Monitor:
             power=power,
             **listed,
         )
-        self._adopt(settings, _fresh_state(settings).copy())
+        self._adopt(settings, fresh_state(settings))
 
     @classmethod
     def from_settings(cls, settings: MonitorSettings, state: Floats | None = None) -> Self:
-        """A new monitor, or one that goes on from a `state` saved under the same settings."""
-        fresh = _fresh_state(settings)
-        if state is None:
-            state = fresh.copy()
-        elif state.shape != fresh.shape or state[at.MAX_LAG] != settings.max_lag:
-            raise InputError("state: it was not saved by a monitor with these settings")
+        """A new monitor, or one that goes on from a `state` that any release saved.
+
+        Raises InputError if the state was saved under other settings.
+        """
         monitor = cls.__new__(cls)
-        monitor._adopt(settings, np.require(state, np.float64, ["C", "A", "W"]))
+        monitor._adopt(
+            settings, fresh_state(settings) if state is None else up_to_date(state, settings)
+        )
         return monitor
 
     def _adopt(self, settings: MonitorSettings, state: Floats) -> None:
@@ -109,7 +112,7 @@ class Monitor:
         if type(value) is not float:
             value = float(value) if isinstance(value, float) else as_number(value)
         if not isfinite(value):
-            self._state[at.SKIPPED] += 1
+            note_skipped(State(self._state).inputs.ring, 1)
             return []
         # Nothing happens between looks, and a call of a kernel costs more than a reading.
         self._held.append(value)
@@ -117,8 +120,8 @@ class Monitor:
             self._room -= 1
             return []
         state = self.state
-        self._room = BLOCK - 1 - int(state[at.SLOT]) % BLOCK
-        return self.take_events() if state[at.PENDING] else []
+        self._room = BLOCK - 1 - int(state[_SLOT]) % BLOCK
+        return self.take_events() if state[_PENDING] else []
 
     @property
     def state(self) -> Floats:
@@ -129,6 +132,15 @@ class Monitor:
             self._held.clear()
         return self._state
 
+    def move_into(self, buffer: Floats) -> None:
+        """Keep the state in this array from now on."""
+        buffer[:] = self.state
+        self._state = buffer
+
+    @property
+    def _view(self) -> State:
+        return State(self.state)
+
     def update_many(self, values: Iterable[Any]) -> list[Event]:
         """Take readings in order, with the same outcome as `update` on each."""
         events = []
@@ -136,7 +148,7 @@ class Monitor:
             finite = np.isfinite(piece)
             if not finite.all():
                 piece = piece[finite]
-                self.state[at.SKIPPED] += len(finite) - len(piece)
+                note_skipped(self._view.inputs.ring, len(finite) - len(piece))
             taken = 0
             while taken < len(piece):
                 taken += advance(self.state, piece[taken:])
@@ -145,26 +157,28 @@ class Monitor:
 
     def take_events(self) -> list[Event]:
         """The events that the last reading raised, for callers that drive the kernels."""
-        state = self.state
-        pending = int(state[at.PENDING])
-        state[at.PENDING] = 0
-        events = take_crossings(state) if pending & at.PENDING_CROSSING else []
-        if pending & at.PENDING_RECOVERY:
+        state = self._view
+        pending, inputs = state.pending, state.inputs
+        if not pending:
+            return []
+        set_pending(state, 0)
+        events = []
+        if pending & CROSSING:
+            events = take_crossings(state.flags, inputs.tuning, state.window.pacf, self.count)
+        if pending & RECOVERY:
             events.append(take_recovery(state))
-        accuser = self._ask_companions() if pending & at.PENDING_INNOVATIONS else ""
-        events += judge(state, pending, accuser)
-        if state[at.RELAPSE] or not state[at.HAS_BASELINE]:
+        companion = self._ask_companions(state) if pending & INNOVATIONS else ""
+        events += respond(state, pending, companion)
+        if state.scan.relapse or not inputs.regime.has_baseline:
             self._watchers = []
         return events
 
-    def _ask_companions(self) -> str:
+    def _ask_companions(self, state: State) -> str:
         """The name of a companion that sees a drift in the last block's innovations, if any."""
-        state = self.state
         # A refitted filter gives other innovations, which is no drift.
-        if not self._watchers or state[at.REFITTED]:
+        if take_refit(state.inputs.regime) or not self._watchers:
             self._watchers = [companion.build() for companion in self.settings.companions]
-            state[at.REFITTED] = 0
-        innovations = part(state, at.INNOVATIONS).tolist()
+        innovations = state.inputs.block.innovations.tolist()
         seen = [watcher for watcher in self._watchers if watcher.sees_drift(innovations)]
         return type(seen[0].detector).__name__ if seen else ""
 
@@ -174,10 +188,7 @@ class Monitor:
 
     def relearn(self) -> None:
         """Forget the baseline and stop firing. The readings that follow make the new one."""
-        state = self.state
-        start_regime(state, int(state[at.STORED]))
-        set_firing(state, False, 0.0)
-        forget_alarms(state)
+        relearn(self._view)
         self._watchers = []
 
     def retune(self, settings: MonitorSettings) -> bool:
@@ -187,74 +198,73 @@ class Monitor:
         if settings.companions != self.settings.companions:
             self._watchers = []
         self.settings = settings
-        _write_settings(self.state, settings)
-        if self.state[at.RELAPSE] and settings.baseline != "pinned":
+        tune(self._view.inputs.tuning, settings)
+        if self._view.scan.relapse and settings.baseline != "pinned":
             self.relearn()
         return True
 
     @property
     def pacf(self) -> Floats:
         """The PACF of the last window, from lag 1. Zero unless the status is "live"."""
-        return self._read_out()[at.OUT_PACF :][: self.settings.max_lag]
+        return self._read_out()[OUT_PACF:][: self.settings.max_lag]
 
     @property
     def band(self) -> float:
         """The half-width of the significance band."""
-        return float(self.state[at.BAND])
+        return float(self._view.inputs.tuning.band)
 
     @property
     def significant(self) -> Flags:
         """For each lag, whether its PACF is outside the band."""
-        return self._read_out()[at.OUT_PACF + self.settings.max_lag :] > 0
+        return self._read_out()[OUT_PACF + self.settings.max_lag :] > 0
 
     @property
     def status(self) -> str:
         """One of "warming" (until the window is full), "live" and "flat" (a constant window)."""
-        return STATUSES[int(self._read_out()[at.OUT_STATUS])]
+        return STATUSES[int(self._read_out()[OUT_STATUS])]
 
     @property
     def progress(self) -> float:
         """How much of the warm-up is done, from 0 to 1."""
-        return min(1.0, float(self.state[at.STORED]) / self.settings.window)
+        return min(1.0, self._view.inputs.ring.stored / self.settings.window)
 
     @property
     def score(self) -> float:
         """The evidence of a change, where 1 is the alarm threshold. Peaks fade over a window."""
-        return float(self.state[at.SCORE])
+        return float(self._view.alarm.score)
 
     @property
     def firing(self) -> bool:
         """True from a change until the new regime is learned or, if pinned, until recovery."""
-        return bool(self.state[at.FIRING])
+        return self._view.alarm.firing
 
     @property
     def baseline_pacf(self) -> Floats | None:
         """The PACF that the series is compared with, or None until there is one."""
-        return part(self.state, at.BASELINE_PACF).copy() if self.state[at.HAS_BASELINE] else None
+        regime = self._view.inputs.regime
+        return regime.pacf.copy() if regime.has_baseline else None
 
     @property
     def count(self) -> int:
         """How many readings were taken in. The next one has this index."""
-        return int(self.state[at.COUNT])
+        return self._view.inputs.ring.count
 
     @property
     def skipped(self) -> int:
         """How many values were not finite numbers. They have no index."""
-        return int(self.state[at.SKIPPED])
+        return self._view.inputs.ring.skipped
 
     def _read_out(self) -> Floats:
-        out = np.empty(at.OUT_PACF + 2 * self.settings.max_lag)
+        out = np.empty(OUT_PACF + 2 * self.settings.max_lag)
         read_out(self.state, out)
         return out
 
     def __getstate__(self) -> tuple[int, MonitorSettings, Floats, list[Watcher]]:
-        return at.STATE_VERSION, self.settings, self.state.copy(), self._watchers
+        return STATE_VERSION, self.settings, self.state.copy(), self._watchers
 
     def __setstate__(self, saved: tuple[int, MonitorSettings, Floats, list[Watcher]]) -> None:
-        version, settings, state, watchers = saved
-        if version != at.STATE_VERSION:
-            raise InputError(f"this monitor was pickled with state version {version}")
-        self._adopt(settings, np.require(state, np.float64, ["C", "A", "W"]))
+        _, settings, state, watchers = saved
+        self._adopt(settings, up_to_date(state, settings))
         self._watchers = watchers
 
     def __repr__(self) -> str:
@@ -264,27 +274,3 @@ class Monitor:
             if getattr(self.settings, field.name) != field.default
         )
         return f"Monitor({', '.join(chosen)})"
-
-
-@functools.lru_cache(maxsize=64)
-def _fresh_state(settings: MonitorSettings) -> Floats:
-    state = at.empty_state(settings)
-    _write_settings(state, settings)
-    start_regime(state, 0)
-    return state
-
-
-def _write_settings(state: Floats, settings: MonitorSettings) -> None:
-    state[at.WINDOW] = settings.window
-    state[at.MAX_LAG] = settings.max_lag
-    state[at.TAPERED] = settings.kernel == "epanechnikov"
-    state[at.BAND] = bands.band(settings.window, settings.kernel, settings.level)
-    part(state, at.LOOK)[at.OUT_BAND] = state[at.BAND]
-    state[at.DIFFERENCE] = settings.difference
-    state[at.POWER] = settings.power
-    state[at.TRANSFORMED] = settings.difference > 0 or settings.power > 1
-    state[at.BUDGET] = settings.false_alarm_every
-    state[at.PINNED] = settings.baseline == "pinned"
-    state[at.KINDS] = sum(1 << CHANGE_KINDS.index(kind) for kind in settings.kinds)
-    state[at.MIN_SHIFT] = settings.min_shift
-    state[at.ACCOMPANIED] = bool(settings.companions)

@@ -91,6 +91,11 @@ class MonitorSettings:
         return number
 
 
+def per_lag(settings: MonitorSettings) -> int:
+    """The length of a run of state that has one number for each lag."""
+    return settings.max_lag
+
+
 def _is_finite(value: Real) -> bool:
     try:
         return math.isfinite(value)

@@ -8,8 +8,9 @@ import msgspec
 import numpy as np
 
 from lpacfd.detect.companions import Companion
-from lpacfd.detect.layout import STATE_VERSION, describe_layout
 from lpacfd.detect.settings import MonitorSettings
+from lpacfd.detect.state.formats import STATE_VERSION
+from lpacfd.detect.state.layout import describe_layout
 from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
 from lpacfd.engine.order import RECENT, RECENT_WITH_LATENESS
 from lpacfd.engine.row import RINGS, ROW, TRACK

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.layout import FLAT
+from lpacfd.detect.pacf.window import FLAT
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.ageing import age
 from lpacfd.engine.history import History
@@ -28,6 +28,7 @@ from lpacfd.engine.snapshot import (
     Condition,
     FleetSnapshot,
     describe_series,
+    firing,
     read_condition,
     read_fleet,
 )
@@ -101,7 +102,7 @@ class Engine:
             slot = self._table.slots[key]
             monitor, row = self._table.series[slot].monitor, self._table.rows[slot]
             monitor.relearn()
-            row["status"], row["firing"], row["peak"] = STATUSES.index(monitor.status), False, 0
+            row["status"], row["peak"] = STATUSES.index(monitor.status), 0
             row["sequence"], row["dirty"] = max(sequence, row["sequence"]), True
 
     def remove(self, key: SeriesKey, sequence: int = 0) -> None:
@@ -186,7 +187,7 @@ class Engine:
         table, rows = self._table, self._table.rows
         silent = rows["stale"] & rows["alert_on_stale"]
         stuck = (rows["status"] == FLAT) & rows["alert_on_flat"]
-        slots = np.flatnonzero(rows["firing"] | (rows["was_live"] & (silent | stuck))).tolist()
+        slots = np.flatnonzero(firing(rows) | (rows["was_live"] & (silent | stuck))).tolist()
         return {table.series[slot].key: read_condition(table, slot) for slot in slots}
 
     def _keys_at(self, slots: list[int]) -> list[SeriesKey]:

@@ -5,24 +5,14 @@ from typing import Any
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.kernels import advance, has_events, last_look, mark_gap, read_out, set_budget
-from lpacfd.detect.layout import (
-    LIVE,
-    MARKS,
-    OUT_FIRING,
-    OUT_PACF,
-    OUT_SCORE,
-    OUT_STATUS,
-    RING,
-    ROLLED,
-    SLOT,
-    STORED,
-)
-from lpacfd.detect.ring import slot_of
+from lpacfd.detect.kernels import OUT_PACF, advance, mark_gap, read_out, set_budget
+from lpacfd.detect.pacf.window import LIVE
+from lpacfd.detect.signal.ring import Ring, slot_of
+from lpacfd.detect.state.layout import State
 from lpacfd.engine.arena import CACHE_LINE
 from lpacfd.engine.row import Row, Rows
-from lpacfd.jit.decorators import inlined, lean
-from lpacfd.jit.pointers import AHEAD, array_at, prefetch
+from lpacfd.jit.decorators import inlined, lean, step
+from lpacfd.jit.pointers import AHEAD, address_of, array_at, prefetch
 
 LOOK_EVERY = 16
 PEAK_SECONDS = 90.0
@@ -31,6 +21,12 @@ PEAK_SECONDS = 90.0
 GAPS_KEPT = 32
 ANCHOR_STRIDES = (256, 4096, 65536)
 ANCHORS_KEPT = 32
+
+
+@step
+def buffer_of(row: Row) -> Floats:
+    """The state of the series' monitor."""
+    return array_at(row["monitor_at"], row["monitor_size"], np.float64)
 
 
 @lean
@@ -45,7 +41,7 @@ def feed_points(
         first = points[position]
         slot: Any = np.int64(first["slot"])
         row = rows[slot]
-        state = array_at(row["monitor_at"], row["monitor_size"], np.float64)
+        state = buffer_of(row)
         coming = points[min(position + AHEAD, len(points) - 1)]["slot"]
         if coming != slot:
             _prefetch_series(rows[coming])
@@ -73,7 +69,7 @@ def feed_points(
         end = position + advance(state, values[position:end])
         record(rows, points, values, position, end, clock, out)
         position = end
-        if has_events(state) or 0 < row["snapshot_due"] <= row["count"]:
+        if State(state).pending or 0 < row["snapshot_due"] <= row["count"]:
             return slot, position, position
     return -1, position, position
 
@@ -89,8 +85,8 @@ def _prefetch_series(row: Row) -> None:
 
 @inlined
 def _prefetch_ring(row: Row) -> None:
-    state = array_at(row["monitor_at"], row["monitor_size"], np.float64)
-    prefetch(row["monitor_at"] + 8 * int(state[RING] + state[SLOT]))
+    ring = State(buffer_of(row)).inputs.ring
+    prefetch(address_of(ring.values) + 8 * ring.slot)
 
 
 @inlined
@@ -100,14 +96,14 @@ def _prefetch_look(rows: Rows, points: Rows, first: int) -> None:
     last = first + LOOK_EVERY - 1 - row["count"] % LOOK_EVERY
     if last >= len(points) or points[last]["slot"] != points[first]["slot"]:
         return
-    state = array_at(row["monitor_at"], row["monitor_size"], np.float64)
-    for offset in range(0, 8 * int(state[MARKS]), CACHE_LINE):
+    state = State(buffer_of(row))
+    ring = state.inputs.ring
+    for offset in range(0, 8 * state.warm_length, CACHE_LINE):
         prefetch(row["monitor_at"] + offset)
     # The values that enter the window, and those that leave it.
     for back in range(0, 3 * LOOK_EVERY, CACHE_LINE // 8):
         for age in (back, back + row["window"] - LOOK_EVERY):
-            slot = slot_of(state, int(state[STORED]) - age)
-            prefetch(row["monitor_at"] + 8 * (int(state[RING]) + slot))
+            prefetch(address_of(ring.values) + 8 * slot_of(ring, ring.stored - age))
 
 
 @lean
@@ -146,13 +142,11 @@ def record(
 
 @lean
 def _look(row: Row, clock: float, out: Floats) -> None:
-    lags = row["max_lag"]
-    state = array_at(row["monitor_at"], row["monitor_size"], np.float64)
-    last_look(state, out[: OUT_PACF + 2 * lags])
-    row["status"] = int(out[OUT_STATUS])
+    lags, buffer = row["max_lag"], buffer_of(row)
+    state = State(buffer)
+    row["status"] = state.window.status
     row["was_live"] = row["was_live"] or row["status"] == LIVE
-    row["firing"] = out[OUT_FIRING] != 0
-    score = out[OUT_SCORE]
+    score = state.alarm.score
     if score >= min(row["peak"], 1.0) or clock - row["peak_at"] > PEAK_SECONDS:
         row["peak"] = score
         row["peak_at"] = clock
@@ -162,19 +156,19 @@ def _look(row: Row, clock: float, out: Floats) -> None:
         kept = row["history_size"] // every
         frames = array_at(row["frames_at"], kept * (lags + 1), np.float32)
         at = ((row["count"] // every - 1) & (kept - 1)) * (lags + 1)
-        frames[at] = score
-        if state[ROLLED] != state[STORED]:
-            if row["status"] == LIVE and _ring_outlasts_frames(row, state):
-                # Few frames are ever read, so `Series.history` computes this one if it is.
-                out[OUT_PACF] = np.nan
-            else:
-                read_out(state, out)
+        frames[at], pacf, later = score, state.window.pacf, False
+        if state.window.rolled != state.inputs.ring.stored:
+            # Few frames are ever read, so `Series.history` computes this one if it is.
+            later = row["status"] == LIVE and _ring_outlasts_frames(row, state.inputs.ring)
+            if not later:
+                read_out(buffer, out)
+                pacf = out[OUT_PACF:]
         for lag in range(lags):
-            frames[at + 1 + lag] = out[OUT_PACF + lag]
+            frames[at + 1 + lag] = np.nan if later else pacf[lag]
 
 
 @inlined
-def _ring_outlasts_frames(row: Row, state: Floats) -> bool:
+def _ring_outlasts_frames(row: Row, ring: Ring) -> bool:
     """Whether the monitor holds a frame's window, under the same indexes, while it is kept."""
     needed = row["history_size"] + row["window"] + LOOK_EVERY
-    return bool(state[STORED] == row["count"] and needed <= state[RING + 1] - state[RING])
+    return bool(ring.stored == row["count"] and needed <= len(ring.values))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lpacfd.arrays import Codes, Ints
 from lpacfd.detect.event import CHANGE_KINDS, Event
-from lpacfd.detect.layout import OUT_PACF
+from lpacfd.detect.kernels import OUT_PACF
 from lpacfd.engine import order as verdicts
 from lpacfd.engine.admission import Admitted, short_name
 from lpacfd.engine.events import SeriesEvent
@@ -112,7 +112,6 @@ def _settle(series: Series, row: Row, events: list[Event], clock: float, outcome
         if event.kind == "crossing":
             row["crossings"] += 1
             continue
-        row["firing"] = series.monitor.firing
         if stamped.is_change:
             row["changes"][CHANGE_KINDS.index(event.kind)] += 1
             row["last_change"] = stamped.time

@@ -8,7 +8,8 @@ import numpy as np
 from lpacfd.arrays import Floats, Ints
 from lpacfd.detect.event import Event
 from lpacfd.detect.monitor import Monitor
-from lpacfd.detect.window import exact_pacf
+from lpacfd.detect.pacf.window import exact_pacf
+from lpacfd.detect.state.layout import State
 from lpacfd.engine.arena import Block
 from lpacfd.engine.blueprint import FRAMES, Blueprint
 from lpacfd.engine.events import SeriesEvent
@@ -30,8 +31,8 @@ class Series:
         self.blueprint = blueprint
         self.block = block
         state = np.ndarray(monitor.state.shape, np.float64, block)
-        state[:] = monitor.state
-        self.monitor = Monitor.from_settings(monitor.settings, state)
+        monitor.move_into(state)
+        self.monitor = monitor
         self.rings: np.ndarray[Any, Any] = np.ndarray((), blueprint.rings, block, state.nbytes)
 
     def time_of(self, row: Row, index: int) -> int:
@@ -84,10 +85,10 @@ class Series:
         frame_numbers = np.arange(first_frame, count // every)
         frames = self.rings["frames"][frame_numbers % FRAMES]
         frame_index = (frame_numbers + 1) * every - 1
-        pacf = np.empty(rule.max_lag)
+        pacf, inputs = np.empty(rule.max_lag), State(self.monitor.state).inputs
         for place in np.flatnonzero(np.isnan(frames[:, 1])).tolist():
             end = int(frame_index[place]) + 1
-            exact_pacf(self.monitor.state, end - rule.window, end, pacf)
+            exact_pacf(inputs.ring, inputs.tuning.tapered, end - rule.window, end, pacf)
             frames[place, 1:] = pacf
         gaps = np.sort(self.rings["gaps"][: min(int(row["gap_count"]), GAPS_KEPT)])
         return History(

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from lpacfd.detect.kernels import set_budget
-from lpacfd.detect.layout import STATE_VERSION
 from lpacfd.detect.monitor import Monitor
+from lpacfd.detect.state.formats import STATE_VERSION
 from lpacfd.engine.arena import Arena
 from lpacfd.engine.blueprint import Blueprint, saved_rings, saved_settings
 from lpacfd.engine.monitoring import budget
@@ -143,6 +143,6 @@ def _size(series: Series) -> int:
 @functools.lru_cache(maxsize=64)
 def _read_description(text: str) -> Description:
     description = msgspec.json.decode(text, type=Description)
-    if (description.monitor_version, description.track_version) != (STATE_VERSION, TRACK_VERSION):
+    if description.monitor_version > STATE_VERSION or description.track_version != TRACK_VERSION:
         raise LpacfdError("a series was stored by a newer lpacfd; upgrade to open it")
     return description

@@ -7,13 +7,20 @@ import numpy as np
 
 from lpacfd.arrays import Flags, Floats, Ints
 from lpacfd.detect.event import CHANGE_KINDS
-from lpacfd.detect.kernels import read_out
-from lpacfd.detect.layout import OUT_BAND, OUT_FIRING, OUT_PACF, OUT_PROGRESS, OUT_SCORE, OUT_STATUS
-from lpacfd.engine.monitoring import PEAK_SECONDS, budget
+from lpacfd.detect.kernels import (
+    OUT_BAND,
+    OUT_FIRING,
+    OUT_PACF,
+    OUT_PROGRESS,
+    OUT_SCORE,
+    OUT_STATUS,
+    read_out,
+)
+from lpacfd.detect.state.layout import State
+from lpacfd.engine.monitoring import PEAK_SECONDS, budget, buffer_of
 from lpacfd.engine.row import STALE, STATUSES, Rows
 from lpacfd.engine.series_table import SeriesTable
 from lpacfd.jit.decorators import kernel
-from lpacfd.jit.pointers import array_at
 from lpacfd.readings.keys import SeriesKey, split_key
 from lpacfd.units import NS, rfc3339
 
@@ -61,6 +68,14 @@ class Condition:
 
 
 @kernel
+def firing(rows: Rows) -> Flags:
+    flags = np.zeros(len(rows), np.bool_)
+    for slot in range(len(rows)):
+        flags[slot] = rows[slot]["used"] and State(buffer_of(rows[slot])).alarm.firing
+    return flags
+
+
+@kernel
 def _read_rows(rows: Rows, slots: Ints, clock: float, outs: Floats) -> float:
     """Fill one row of `outs` a slot, and return the false alarms a day."""
     per_day = 0.0
@@ -68,8 +83,7 @@ def _read_rows(rows: Rows, slots: Ints, clock: float, outs: Floats) -> float:
         row = rows[slots[place]]
         lags = row["max_lag"]
         out = outs[place]
-        state = array_at(row["monitor_at"], row["monitor_size"], np.float64)
-        read_out(state, out[: OUT_PACF + 2 * lags])
+        read_out(buffer_of(row), out[: OUT_PACF + 2 * lags])
         # Move the flags to where the widest series has them.
         shift = (len(out) - OUT_PACF) // 2 - lags
         if shift > 0:
@@ -158,7 +172,7 @@ def read_condition(table: SeriesTable, slot: int) -> Condition:
     row, rule = table.rows[slot], table.series[slot].blueprint.rule
     return Condition(
         status=STATUSES[STALE if row["stale"] else row["status"]],
-        firing=bool(row["firing"]),
+        firing=table.series[slot].monitor.firing,
         was_live=bool(row["was_live"]),
         hold=float(rule.hold),
         alert_on_stale=rule.alert_on_stale,

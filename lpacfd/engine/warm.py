@@ -30,6 +30,7 @@ def warm_up() -> None:
     engine.describe(_KEY)
     engine.history(_KEY)
     engine.relearn(_KEY)
+    engine.troubled()
     engine.sweep(0.0)
 
 

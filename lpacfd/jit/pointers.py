@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, lower_builtin, overload, type_callable
 from numpy.typing import NDArray
 
 AHEAD = 24
@@ -17,6 +17,10 @@ def array_at(address: int, size: int, dtype: Any) -> NDArray[Any]:
     """The array that lies at an address from a row. Its series keeps it alive."""
     length = int(size) * np.dtype(dtype).itemsize
     return np.frombuffer((ctypes.c_char * length).from_address(int(address)), dtype)
+
+
+def address_of(array: NDArray[Any]) -> int:
+    return int(array.ctypes.data)
 
 
 def prefetch(address: int) -> None:
@@ -52,6 +56,15 @@ def _prefetch(_context: Any, address: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64), build
+
+
+@lower_builtin(address_of, types.Array)  # type: ignore[untyped-decorator]
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.ptrtoint(array.data, ir.IntType(64))
+
+
+type_callable(address_of)(lambda _: lambda array: types.int64)
 
 
 # Not `inline`: numba would then take writes to the view for dead code, and remove them.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lpacfd.arrays import Floats
 
-_FLOATS = types.float64[::1]
+FLOATS = types.float64[::1]
 
 
 def scratch(size: int) -> Floats:
@@ -35,22 +35,22 @@ def cut(array: Floats, first: int, count: int) -> Floats:
     return array[first : first + count]
 
 
-def part(array: Floats, bounds: int) -> Floats:
-    """The slice whose start and end the array itself holds, at `bounds`."""
-    return array[int(array[bounds]) : int(array[bounds + 1])]
+def fill(array: Floats, value: float) -> None:
+    """Set every number of the array."""
+    array[:] = value
 
 
 def _if_constant(kind: Any) -> Any:
     return lambda _: lambda size: kind if isinstance(size, types.IntegerLiteral) else None
 
 
-type_callable(scratch)(_if_constant(_FLOATS))
+type_callable(scratch)(_if_constant(FLOATS))
 type_callable(scratch32)(_if_constant(types.float32[::1]))
-type_callable(cut)(lambda _: lambda array, first, count: _FLOATS if array == _FLOATS else None)
-type_callable(part)(lambda _: lambda array, bounds: _FLOATS if array == _FLOATS else None)
+type_callable(cut)(lambda _: lambda array, first, count: FLOATS if array == FLOATS else None)
+type_callable(fill)(lambda _: lambda array, value: types.none if array == FLOATS else None)
 
 
-def _array(context: Any, builder: Any, data: Any, length: Any, kind: Any = _FLOATS) -> Any:
+def build_array(context: Any, builder: Any, data: Any, length: Any, kind: Any = FLOATS) -> Any:
     array, size = (
         context.make_array(kind)(context, builder),
         cgutils.intp_t(kind.dtype.bitwidth // 8),
@@ -64,26 +64,24 @@ def _array(context: Any, builder: Any, data: Any, length: Any, kind: Any = _FLOA
 def _scratch(context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
     size, kind = signature.args[0].literal_value, signature.return_type
     data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size)
-    return _array(context, builder, data, cgutils.intp_t(size), kind)
+    return build_array(context, builder, data, cgutils.intp_t(size), kind)
 
 
 def _cut(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
     array, first, count = arguments
-    data = context.make_array(_FLOATS)(context, builder, array).data
-    return _array(context, builder, builder.gep(data, [first]), count)
+    data = context.make_array(FLOATS)(context, builder, array).data
+    return build_array(context, builder, builder.gep(data, [first]), count)
 
 
-def _part(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-    data = context.make_array(_FLOATS)(context, builder, arguments[0]).data
-    bounds = builder.gep(data, [arguments[1]])
-    first, end = (
-        builder.fptosi(builder.load(builder.gep(bounds, [cgutils.intp_t(i)])), cgutils.intp_t)
-        for i in range(2)
-    )
-    return _array(context, builder, builder.gep(data, [first]), builder.sub(end, first))
+def _fill(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(FLOATS)(context, builder, arguments[0])
+    value = context.cast(builder, arguments[1], signature.args[1], types.float64)
+    with cgutils.for_range(builder, array.nitems) as loop:
+        builder.store(value, builder.gep(array.data, [loop.index]))
+    return context.get_dummy_value()
 
 
 lower_builtin(scratch, types.IntegerLiteral)(_scratch)
 lower_builtin(scratch32, types.IntegerLiteral)(_scratch)
-lower_builtin(cut, _FLOATS, types.intp, types.intp)(_cut)
-lower_builtin(part, _FLOATS, types.intp)(_part)
+lower_builtin(cut, FLOATS, types.intp, types.intp)(_cut)
+lower_builtin(fill, FLOATS, types.Number)(_fill)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from lpacfd import Monitor
-from lpacfd.detect.kernels import last_look
-from lpacfd.detect.layout import OUT_PACF
+from lpacfd.detect.state.layout import State
 from tests.detect.helpers import SMOOTH, direct_pacf, noise, series
 from tests.stats import oracle
 from tests.support.detection.simulated import crossings
@@ -15,9 +14,8 @@ KERNELS = pytest.mark.parametrize("kernel", ["epanechnikov", "rectangular"])
 
 def rolled(monitor):
     """The PACF and the flags that the rolling sums gave at the last look."""
-    out = np.empty(OUT_PACF + 2 * monitor.settings.max_lag)
-    last_look(monitor.state, out)
-    return np.split(out[OUT_PACF:], 2)
+    pacf = State(monitor.state).window.pacf
+    return pacf, abs(pacf) > monitor.band
 
 
 def assert_exact(monitor, values):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lpacfd.detect.layout import BUDGET
+from lpacfd.detect.state.layout import State
 from lpacfd.engine.rules import MAX_FILL
 from lpacfd.readings.batch import Batch
 from lpacfd.units import NS
@@ -178,7 +178,7 @@ def test_a_reset_at_the_end_of_the_first_window_does_not_cost_the_budget():
     for period in (255, 200):
         engine = engine_with(counter=True)
         send(engine, np.arange(400) % period, np.arange(400))
-        budgets.append(engine._table.series[0].monitor.state[BUDGET])
+        budgets.append(State(engine._table.series[0].monitor.state).inputs.tuning.budget)
     assert budgets == [YEAR, YEAR]
 
 

@@ -17,7 +17,8 @@ import numpy as np
 import pytest
 
 from lpacfd import local_pacf
-from lpacfd.detect.layout import STATE_VERSION, describe_layout
+from lpacfd.detect.state.formats import STATE_VERSION
+from lpacfd.detect.state.layout import describe_layout
 from lpacfd.engine.blueprint import Blueprint, saved_settings
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import TRACK_VERSION, Description

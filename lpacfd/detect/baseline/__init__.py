@@ -1,0 +1,1 @@
+"""What a series is compared with: its regime, a lattice filter, and block statistics."""

@@ -1,0 +1,1 @@
+"""The change tests. `contract` gives the shape that they all have."""

@@ -1,0 +1,112 @@
+"""Prefix sums of the block statistics, with checkpoints at dyadic scales.
+
+Scale s copies the totals every 2^s blocks, and keeps its last four checkpoints. So any span up to
+4 · 2^s blocks is close to the difference between the totals and some checkpoint. The batches
+between a scale's oldest checkpoints teach it the long-run variance at that scale. They are old
+enough to lie before any span that is judged by them.
+"""
+
+import math
+
+from lpacfd.arrays import Floats
+from lpacfd.detect.baseline.block import LEVEL, RANGE, per_statistic
+from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.records import Record, run
+from lpacfd.jit.views import cut, fill
+
+SCALES, CHECKPOINTS = 9, 4
+# A block counts for this many standard deviations at most (winsorising), unless the two before it
+# agree. Set on the streams "heavy tails" and "dropouts".
+_WINSOR_LIMIT = 4.0
+
+
+class Sums(Record):
+    blocks: int
+    clear: int
+    """How many of the latest blocks may be tested."""
+    learned: int
+    """How many blocks went into `means`."""
+    means: Floats = run(per_statistic)
+    totals: Floats = run(per_statistic)
+    latest: Floats = run(lambda settings: 2 * per_statistic(settings))
+    """The last two blocks' statistics, less `means`."""
+    batches: Floats = run(2 * SCALES)
+    """By scale, how many batches went into `squares`; then the same for the level."""
+    checkpoints: Floats = run(lambda s: SCALES * CHECKPOINTS * per_statistic(s), cold=True)
+    squares: Floats = run(lambda settings: SCALES * per_statistic(settings), cold=True)
+
+
+@inner
+def reset_sums(sums: Sums) -> None:
+    sums.blocks = sums.clear = 0
+    for numbers in (sums.means, sums.totals, sums.latest, sums.checkpoints, sums.batches):
+        fill(numbers, 0.0)
+    fill(sums.squares, 0.0)
+
+
+@step
+def checkpoint(sums: Sums, scale: int, number: int) -> Floats:
+    """The totals as they were after number · 2^scale blocks."""
+    row, width = scale * CHECKPOINTS + (number & CHECKPOINTS - 1), len(sums.totals)
+    return cut(sums.checkpoints, row * width, width)
+
+
+@inner
+def add_block(sums: Sums, statistics: Floats, variances: Floats) -> None:
+    means, totals, latest = sums.means, sums.totals, sums.latest
+    earlier = latest[len(means) :]
+    for i in range(len(means)):
+        shift = statistics[i] - means[i]
+        limit = _WINSOR_LIMIT * math.sqrt(variances[i])
+        highest = max(limit, min(latest[i], earlier[i]))
+        lowest = min(-limit, max(latest[i], earlier[i]))
+        totals[i] += means[i] + min(highest, max(lowest, shift))
+        earlier[i], latest[i] = latest[i], shift
+    sums.blocks += 1
+    sums.clear += 1
+
+
+@inner
+def take_checkpoints(sums: Sums, maturity: int) -> None:
+    """Learn from the checkpoints that are due to be replaced, and replace them."""
+    blocks, totals, width = sums.blocks, sums.totals, len(sums.totals)
+    young = blocks <= maturity
+    if young:
+        sums.learned = blocks
+        means = sums.means
+        for i in range(width):
+            means[i] = totals[i] / blocks
+    for scale in range(SCALES):
+        number, size = blocks >> scale, 1 << scale
+        if number << scale != blocks:
+            break
+        oldest = checkpoint(sums, scale, number)
+        if CHECKPOINTS * size <= sums.clear:
+            older, old = checkpoint(sums, scale, number + 1), checkpoint(sums, scale, number + 2)
+            squares = cut(sums.squares, scale * width, width)
+            # One batch against the next (Allan's variance), so that a slow drift is not learned.
+            sums.batches[scale] += 1
+            for i in range(RANGE, width):
+                squares[i] += (old[i] - 2 * older[i] + oldest[i]) ** 2 / (2 * size)
+            # But a level that wanders from the start is: each batch against all before it.
+            if young:
+                before = number - CHECKPOINTS + 1
+                shift = old[LEVEL] - older[LEVEL] * (1 + 1 / before)
+                sums.batches[SCALES + scale] += 1
+                squares[LEVEL] += shift * shift / (size * (1 + 1 / before))
+        for i in range(width):
+            oldest[i] = totals[i]
+
+
+@step
+def restart_spans(sums: Sums) -> None:
+    """Neither test the blocks so far, nor learn from them."""
+    sums.clear = 0
+
+
+def unlearn(sums: Sums, blocks: int, shifts: Floats) -> None:
+    """Take the latest blocks, which lie `shifts` from the rest, out of the means."""
+    before = sums.blocks - blocks
+    if 0 < before < sums.learned:
+        sums.means[:] = (sums.totals - blocks * shifts) / sums.blocks
+        sums.learned = before

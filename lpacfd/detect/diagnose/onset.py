@@ -1,0 +1,77 @@
+"""When a change began, by the likelihood of the values on either side of each possible start.
+
+Each function returns how many of the latest values have changed.
+"""
+
+import math
+
+import numpy as np
+
+from lpacfd.arrays import Floats
+from lpacfd.stats.rolling import BLOCK
+
+# A step has half a block of values after it, or it could be a glitch.
+_SHORTEST_STEP = BLOCK // 2
+# The most that one value adds to the log likelihood of a start. Set on the start errors of the
+# benchmark `changes`.
+_MOST_GAIN = 3.0
+
+
+def run_lattice(values: Floats, reflections: Floats) -> tuple[Floats, list[Floats]]:
+    """The innovations, and each lag's backward residuals beside them."""
+    forward = backward = values
+    residuals = []
+    for reflection in reflections:
+        forward, backward = forward[1:], backward[:-1]
+        residuals.append(backward)
+        forward, backward = forward - reflection * backward, backward - reflection * forward
+    return forward, [each[-len(forward) :] for each in residuals]
+
+
+def just_before(values: Floats, count: int) -> Floats:
+    """The values that the last `count` are compared with."""
+    return values[:-count][-max(4 * count, 256) :]
+
+
+def step_onset(innovations: Floats, reflections: Floats, span: int) -> tuple[float, int]:
+    """Of a step in the level, by a matched filter. Its gain in log likelihood comes first."""
+    reach = min(span + 2 * BLOCK, len(innovations) - BLOCK)
+    old = just_before(innovations, reach)
+    rise = np.repeat([0.0, 1.0], [len(reflections), reach])
+    response = run_lattice(rise, reflections)[0]
+    fits = np.convolve(innovations[-reach:][::-1] - old.mean(), response)[:reach]
+    gains = fits**2 / (2 * np.cumsum(response**2) * (old.var() + 1e-30))
+    count = _SHORTEST_STEP + int(np.argmax(gains[_SHORTEST_STEP - 1 :]))
+    return float(gains[count - 1]), count
+
+
+def level_onset(values: Floats, span: int, direction: float) -> int:
+    """Of a move in the level that is no clean step, by the standardised CUSUM."""
+    values = values[-2 * span - 2 * BLOCK :]
+    after = np.arange(len(values) - 1, 0, -1)
+    sums = np.cumsum(values - values.mean())[:-1]
+    fit = -np.sign(direction) * sums / np.sqrt(after * (len(values) - after))
+    return int(after[BLOCK + np.argmax(fit[BLOCK : -BLOCK // 2])])
+
+
+def dynamics_onset(innovations: Floats, columns: Floats, span: int) -> int:
+    """Of new dynamics or a new scale: the posterior median, under a refit of these residuals."""
+    count, reach = span, min(2 * span + BLOCK, len(innovations) - BLOCK)
+    for _ in range(2):
+        old = just_before(innovations, count)
+        misfit = _misfit(innovations[-reach:] - old.mean(), old.var())
+        design = columns[:, -reach:] - columns[:, -count:].mean(axis=1, keepdims=True)
+        target = innovations[-reach:] - innovations[-count:].mean()
+        weights = np.linalg.lstsq(design[:, -count:].T, target[-count:], rcond=1e-9)[0]
+        new = target - weights @ design
+        gains = misfit - _misfit(new, new[-count:].var() * (1 + 2 * len(weights) / count))
+        since = np.cumsum(np.clip(gains, -_MOST_GAIN, _MOST_GAIN)[::-1])[BLOCK - 1 :]
+        chances = np.cumsum(np.exp(since - since.max()))
+        count = BLOCK + int(np.searchsorted(chances, chances[-1] / 2))
+    return count
+
+
+def _misfit(errors: Floats, variance: float) -> Floats:
+    """Each error's negative log-likelihood."""
+    variance += 1e-30
+    return (errors * errors / variance + math.log(variance)) / 2

@@ -1,0 +1,1 @@
+"""The PACF of the last window, its lag flags, and their crossings."""

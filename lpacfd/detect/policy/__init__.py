@@ -1,0 +1,1 @@
+"""When a candidate becomes an alarm, and what follows one."""

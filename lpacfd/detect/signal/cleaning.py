@@ -1,0 +1,58 @@
+"""Values as the change tests see them: rescaled, without spikes, and dithered.
+
+Spikes are found as by a Hampel filter: by their distance from a running median.
+"""
+
+import numpy as np
+
+from lpacfd.arrays import Floats
+from lpacfd.detect.signal.ring import Ring, copy_scaled
+from lpacfd.jit.decorators import inner, lean
+from lpacfd.jit.lanes import greater, lesser, load, store, total
+from lpacfd.jit.views import scratch
+from lpacfd.stats.rolling import BLOCK
+
+# A spike is told by the values on both sides of it, so blocks end this far behind the newest.
+MARGIN = 2
+_PADDED = BLOCK + 2 * MARGIN
+
+# Set on the steady streams "glitches" and "heavy tails". A spike lies this many usual moves from
+# the median of five, beyond a multiple of the spread of its neighbours.
+_SPIKE_MOVES = 5.0
+_SPIKE_NEIGHBOURS = 2.0
+# It also stands this far above the block's mean such distance: many spikes are the signal.
+_SPIKE_CROWD = 4.0
+# The dither's width in quantisation steps. Set on "coarse ADC" and "sparse counts".
+_DITHER_STEPS = 1.5
+
+
+@inner
+def clean_block(
+    ring: Ring, first: int, centre: float, gain: float, quantisation: float, out: Floats
+) -> None:
+    """Write the block that starts at `first`. The gain must make the usual move 1."""
+    raw, medians, excess = scratch(_PADDED), scratch(BLOCK), scratch(BLOCK)
+    copy_scaled(ring, first - MARGIN, centre, gain, raw)
+    a, b, values, c, d = load(raw, 0), load(raw, 1), load(raw, 2), load(raw, 3), load(raw, 4)
+    low, high = greater(lesser(a, b), lesser(c, d)), lesser(greater(a, b), greater(c, d))
+    median = greater(lesser(low, high), lesser(greater(low, high), values))
+    store(medians, 0, median)
+    store(excess, 0, abs(values - median) - _SPIKE_NEIGHBOURS * abs(high - low))
+    limit = max(_SPIKE_MOVES, _SPIKE_CROWD * total(abs(values - median)) / BLOCK)
+    width = _DITHER_STEPS * quantisation
+    for i in range(BLOCK):
+        # A hash of the position, so that a replay gives the same.
+        bits = np.uint32(np.uint32(first + i & 0xFFFFFFFF) * np.uint32(0x9E3779B1))
+        bits = np.uint32(np.uint32(bits ^ bits >> np.uint32(15)) * np.uint32(0x85EBCA6B))
+        bits = np.uint32(np.uint32(bits ^ bits >> np.uint32(13)) * np.uint32(0xC2B2AE35))
+        value = medians[i] if excess[i] > limit else raw[i + MARGIN]
+        out[i] = value + width * np.int32(bits) * 2.0**-32
+
+
+@lean
+def clean_span(
+    ring: Ring, first: int, centre: float, gain: float, quantisation: float, out: Floats
+) -> None:
+    """`clean_block` for as many blocks as `out` holds."""
+    for done in range(0, len(out), BLOCK):
+        clean_block(ring, first + done, centre, gain, quantisation, out[done:])

@@ -1,0 +1,72 @@
+"""A monitor's settings, in the form that kernels read."""
+
+import math
+
+from lpacfd.arrays import LARGEST_FLOAT
+from lpacfd.detect.event import CHANGE_KINDS
+from lpacfd.detect.settings import MIN_BUDGET, MonitorSettings
+from lpacfd.jit.decorators import inlined
+from lpacfd.jit.records import Record
+from lpacfd.stats import bands
+
+STRUCTURE_BIT, SCALE_BIT, LEVEL_BIT = 1, 2, 4
+_KEPT = {
+    "window": "window",
+    "max_lag": "max_lag",
+    "kernel": "tapered",
+    "difference": "difference",
+    "power": "power",
+    "level": "band",
+    "baseline": "pinned",
+    "kinds": "kinds",
+    "min_shift": "min_shift",
+    "companions": "accompanied",
+}
+"""By setting, the field that holds it."""
+
+
+class Tuning(Record):
+    transformed: bool
+    """Whether `difference` or `power` is in use."""
+    window: int
+    max_lag: int
+    tapered: bool
+    difference: int
+    power: int
+    band: float
+    budget: float
+    """`false_alarm_every`, in readings."""
+    pinned: bool
+    kinds: int
+    """Bit k is set if CHANGE_KINDS[k] raises events."""
+    min_shift: float
+    accompanied: bool
+
+
+def tune(tuning: Tuning, settings: MonitorSettings) -> None:
+    tuning.transformed = settings.difference > 0 or settings.power > 1
+    tuning.window = settings.window
+    tuning.max_lag = settings.max_lag
+    tuning.tapered = settings.kernel == "epanechnikov"
+    tuning.difference = settings.difference
+    tuning.power = settings.power
+    tuning.band = bands.band(settings.window, settings.kernel, settings.level)
+    tuning.budget = settings.false_alarm_every
+    tuning.pinned = settings.baseline == "pinned"
+    tuning.kinds = sum(1 << CHANGE_KINDS.index(kind) for kind in settings.kinds)
+    tuning.min_shift = settings.min_shift
+    tuning.accompanied = bool(settings.companions)
+
+
+def mismatches(tuning: Tuning, wanted: Tuning) -> list[str]:
+    """The settings in which two records differ. The daemon sets the budget as a series runs."""
+    return [key for key, field in _KEPT.items() if _differ(tuning, wanted, field)]
+
+
+def _differ(tuning: Tuning, wanted: Tuning, field: str) -> bool:
+    return not math.isclose(getattr(tuning, field), getattr(wanted, field), rel_tol=1e-9)
+
+
+@inlined
+def allow(tuning: Tuning, readings: float) -> None:
+    tuning.budget = min(readings, LARGEST_FLOAT) if readings > MIN_BUDGET else MIN_BUDGET
