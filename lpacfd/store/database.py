@@ -35,15 +35,20 @@ class Database:
 
     def exists(self) -> bool:
         """Whether there is a store to restore. Raises if there is a file that is no such thing."""
-        if self.path is None or not _size(self.path):
-            if self.path and _size(self._beside("-wal")):
+        if self.path is None:
+            return False
+        if not _size(self.path):
+            if _size(self._beside("-wal")):
                 raise BadStore("is missing or empty, but its write-ahead log is there")
+            if self.path.exists():
+                raise BadStore("is empty, as after a failed copy or a fault of the disk")
             return False
         with self.path.open("rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
                 raise BadStore("is damaged, or is not a database")
         with self.reading() as connection:
-            return not schema.is_blank(connection)
+            schema.format_of(connection)
+        return True
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -62,11 +67,12 @@ class Database:
             schema.check_pages(connection)
 
     def open(self, sync: str) -> None:
-        """Open for writing, and create the tables if there are none."""
+        """Open for writing, and create the store or bring it to today's format."""
         with store_errors(), contextlib.ExitStack() as undo:
-            writer = undo.enter_context(contextlib.closing(self._connect("rwc")))
+            if self.path and not self.exists():
+                self._create(self.path)
+            writer = undo.enter_context(contextlib.closing(self._connect("rw")))
             for setting in (
-                f"page_size = {_PAGE_BYTES}",
                 "journal_mode = WAL",
                 "wal_autocheckpoint = 0",
                 f"journal_size_limit = {2 * RESTART_BYTES}",
@@ -77,8 +83,7 @@ class Database:
                 "cache_size = -8192",
             ):
                 writer.execute(f"PRAGMA {setting}")
-            if schema.is_blank(writer):
-                schema.create(writer)
+            schema.migrate(writer)
             if self.path:
                 mover = undo.enter_context(contextlib.closing(self._connect("rw")))
                 self._opened = [(path, path.stat()) for path in (self.path, self._beside("-wal"))]
@@ -86,6 +91,21 @@ class Database:
             undo.pop_all()
         self._writer = writer
         self.set_sync(sync)
+        self.wrote(_PAGE_BYTES)
+
+    def _create(self, path: Path) -> None:
+        """Under another name first, so that an empty file is never a start that was cut short."""
+        draft = self._beside(".new")
+        try:
+            draft.unlink(missing_ok=True)
+            with contextlib.closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+                connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
+                connection.execute("PRAGMA journal_mode = MEMORY")
+                schema.migrate(connection)
+                connection.execute("PRAGMA journal_mode = WAL")
+            draft.replace(path)
+        except OSError as error:
+            raise DiskFault(f"the state cannot be written ({error.strerror})") from error
 
     def set_sync(self, sync: str) -> None:
         full = sync == "full"
@@ -121,8 +141,9 @@ class Database:
 
     def make_room(self) -> None:
         """Empty the write-ahead log, so that the space it holds can be used again."""
-        with self._writing, store_errors():
-            self.connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        if self._keeper:
+            with store_errors():
+                self._keeper.move_all()
 
     def check_in_place(self) -> None:
         """SQLite goes on writing to a file that was deleted, which no restart would find."""

@@ -1,79 +1,53 @@
 """The store's format. docs/state.md describes it; every later release must still open it."""
 
+import contextlib
 import sqlite3
 
 from lpacfd import __version__
-from lpacfd.store import outbox
 from lpacfd.store.errors import BadStore, NewerStore
+from lpacfd.store.migrations import STEPS, run_script
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = len(STEPS)
 APPLICATION_ID = int.from_bytes(b"LPCF")
 
-_TABLES = """
-CREATE TABLE progress (
-    checkpointed INTEGER NOT NULL,
-    settled INTEGER NOT NULL,
-    clock REAL NOT NULL
-);
-INSERT INTO progress VALUES (0, 0, 0.0);
 
-CREATE TABLE log (sequence INTEGER PRIMARY KEY, entry BLOB NOT NULL);
-CREATE TABLE cursors (source TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID;
-
-CREATE TABLE descriptions (digest TEXT PRIMARY KEY, description TEXT NOT NULL);
-CREATE TABLE series (key BLOB NOT NULL UNIQUE, saved BLOB NOT NULL);
-
-CREATE TABLE events (
-    position INTEGER PRIMARY KEY,
-    id TEXT NOT NULL UNIQUE,
-    series_id TEXT NOT NULL,
-    name TEXT NOT NULL,
-    kind TEXT NOT NULL,
-    crossing INTEGER NOT NULL,
-    time INTEGER NOT NULL,
-    stored INTEGER NOT NULL,
-    event TEXT NOT NULL
-);
-CREATE INDEX events_by_class ON events (crossing);
-CREATE INDEX events_by_series ON events (series_id, crossing);
-CREATE INDEX events_by_name ON events (name, crossing);
-CREATE TABLE snapshots (
-    position INTEGER PRIMARY KEY REFERENCES events ON DELETE CASCADE,
-    history BLOB NOT NULL
-);
-
-CREATE TABLE probe (filler BLOB);
-"""
+def migrate(connection: sqlite3.Connection, target: int | None = None) -> None:
+    """Take a blank or older store to today's format, or to `target`. All or nothing."""
+    target = len(STEPS) if target is None else target
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version == target:
+        return
+    with connection:
+        connection.execute("BEGIN")
+        for step in STEPS[version:target]:
+            if callable(step):
+                step(connection)
+            else:
+                run_script(connection, step)
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {target}")
 
 
-def create(connection: sqlite3.Connection) -> None:
-    connection.executescript(
-        f"""BEGIN; {_TABLES} {outbox.SCHEMA};
-        PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"""
-    )
-
-
-def is_blank(connection: sqlite3.Connection) -> bool:
-    """True for a database with nothing in it, False for a store of ours; anything else raises."""
+def format_of(connection: sqlite3.Connection) -> int:
+    """Raises unless this is a whole store of ours, in today's format or an older one."""
     (owner,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if owner == APPLICATION_ID and version > FORMAT_VERSION:
+    if owner == APPLICATION_ID and version > len(STEPS):
         raise NewerStore(
             f"has format {version}, from a newer release; lpacfd {__version__} reads"
-            f" format {FORMAT_VERSION}"
+            f" formats up to {len(STEPS)}"
         )
     columns = _columns(connection)
     if (owner, version) == (0, 0) and not columns:
-        return True
-    if (owner, version) != (APPLICATION_ID, FORMAT_VERSION):
+        raise BadStore("is empty")
+    if owner != APPLICATION_ID or version < 1:
         raise BadStore("belongs to some other program")
-    model = sqlite3.connect(":memory:")
-    create(model)
-    lacking = _columns(model) - columns
-    model.close()
+    with contextlib.closing(sqlite3.connect(":memory:", isolation_level=None)) as model:
+        migrate(model, version)
+        lacking = _columns(model) - columns
     if lacking:
         raise BadStore(f"is damaged (its table {min(lacking)[0].decode()} is not whole)")
-    return False
+    return int(version)
 
 
 def check_pages(connection: sqlite3.Connection) -> None:

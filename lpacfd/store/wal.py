@@ -1,6 +1,11 @@
 """Moves SQLite's write-ahead log into the database on a thread of its own.
 
 SQLite would do so inside a commit, and the push that happened to cause it would wait for the disk.
+
+SQLite 3.7.0 to 3.51.2 can damage the file if a checkpoint starts on a log that is all moved, while
+another connection's commit starts that log over (the "WAL-reset" bug). A log that holds an unmoved
+commit cannot start over. So only the keeper checkpoints, and it holds the writer up unless it knows
+of such a commit.
 """
 
 import contextlib
@@ -21,6 +26,8 @@ class WalKeeper:
         self._connection = connection
         self._writing = writing
         (self._page_size,) = connection.execute("PRAGMA page_size").fetchone()
+        self._moving = threading.Lock()
+        self._version_moved: int | None = None
         self._written = 0
         self._moved = 0
         self._wake = threading.Event()
@@ -37,6 +44,11 @@ class WalKeeper:
     def behind(self) -> bool:
         """Writes that can wait should wait."""
         return self._written - self._moved >= _BACKLOG_BYTES
+
+    def move_all(self) -> None:
+        """Call between transactions."""
+        with self._moving, self._writing:
+            self._move()
 
     def close(self) -> None:
         self._closing = True
@@ -58,13 +70,22 @@ class WalKeeper:
                 self._moved = written
 
     def _catch_up(self) -> None:
-        if self._move() >= RESTART_BYTES:
+        with self._moving:
+            has_news = self._version_moved not in (None, self._version())
             # The file starts over only once all of it is moved, which a busy writer prevents.
-            # So it is held up, but only for what it added during the first pass.
-            with self._writing:
-                self._move()
+            # So it is held up then too, but only for what it added during the first pass.
+            if not has_news or self._move() >= RESTART_BYTES:
+                with self._writing:
+                    self._move()
 
     def _move(self) -> int:
         """Returns the length of the write-ahead log."""
+        self._version_moved = None
         _, pages, _ = self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+        # Read afterwards, since the pass may have moved commits that came as it began.
+        self._version_moved = self._version()
         return int(pages * self._page_size)
+
+    def _version(self) -> int:
+        """Changes with each commit of another connection."""
+        return int(self._connection.execute("PRAGMA data_version").fetchone()[0])

@@ -1,0 +1,76 @@
+"""The steps from a blank file to today's format. A new store takes them all, an old one the rest.
+
+To change the format, append a step to `STEPS`. A step that has been released is never edited.
+"""
+
+import sqlite3
+from collections.abc import Callable
+
+Step = str | Callable[[sqlite3.Connection], None]
+"""SQL, or a function for what SQL cannot say. It runs inside a transaction, and must not commit."""
+
+_FIRST_TABLES = """
+CREATE TABLE progress (
+    checkpointed INTEGER NOT NULL,
+    settled INTEGER NOT NULL,
+    clock REAL NOT NULL
+);
+INSERT INTO progress VALUES (0, 0, 0.0);
+
+CREATE TABLE log (sequence INTEGER PRIMARY KEY, entry BLOB NOT NULL);
+CREATE TABLE cursors (source TEXT PRIMARY KEY, cursor TEXT NOT NULL) WITHOUT ROWID;
+
+CREATE TABLE descriptions (digest TEXT PRIMARY KEY, description TEXT NOT NULL);
+CREATE TABLE series (key BLOB NOT NULL UNIQUE, saved BLOB NOT NULL);
+
+CREATE TABLE events (
+    position INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    series_id TEXT NOT NULL,
+    name TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    crossing INTEGER NOT NULL,
+    time INTEGER NOT NULL,
+    stored INTEGER NOT NULL,
+    event TEXT NOT NULL
+);
+CREATE INDEX events_by_class ON events (crossing);
+CREATE INDEX events_by_series ON events (series_id, crossing);
+CREATE INDEX events_by_name ON events (name, crossing);
+CREATE TABLE snapshots (
+    position INTEGER PRIMARY KEY REFERENCES events ON DELETE CASCADE,
+    history BLOB NOT NULL
+);
+
+CREATE TABLE probe (filler BLOB);
+
+CREATE TABLE incidents (
+    position INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    is_open INTEGER NOT NULL,
+    body TEXT NOT NULL
+);
+CREATE TABLE outbox (
+    incident TEXT NOT NULL,
+    receiver TEXT NOT NULL,
+    announced_at INTEGER,
+    PRIMARY KEY (incident, receiver)
+) WITHOUT ROWID;
+CREATE TABLE alerted_events (
+    position INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE
+);
+"""
+
+STEPS: list[Step] = [_FIRST_TABLES]
+"""A store's format is the number of steps that it has taken."""
+
+
+def run_script(connection: sqlite3.Connection, script: str) -> None:
+    """As `executescript`, which would commit first."""
+    statement = ""
+    for part in script.split(";"):
+        statement += f"{part};"
+        if sqlite3.complete_statement(statement):
+            connection.execute(statement)
+            statement = ""
