@@ -15,8 +15,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.report import ROUNDS, Row, print_rows, rate, side_by_side
-from tests.support.environment import program, wait_for
-from tests.support.servers import Daemon, Server
+from tests.support.environment import wait_for
+from tests.support.servers import Daemon, Server, VictoriaMetrics
 
 SERIES = 1_000
 LINES = 10_000
@@ -25,19 +25,6 @@ REQUESTS = 200
 
 _READINGS = LINES * REQUESTS
 _STEPS = _READINGS // SERIES
-
-
-class VictoriaMetrics(Server):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder, "victoria-metrics")
-        self.command = [
-            program("victoria-metrics"),
-            f"-storageDataPath={self.folder / 'data'}",
-            f"-httpListenAddr={self.address}",
-        ]
-
-    def is_ready(self) -> bool:
-        return self.request("/health").status == 200
 
 
 def round_of_requests(number: int, first_second: int) -> list[bytes]:

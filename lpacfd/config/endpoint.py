@@ -1,5 +1,6 @@
 """How to reach a server: its URL, taken apart, and the TLS settings for it."""
 
+import re
 import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +9,9 @@ from urllib.parse import unquote, urlsplit
 from msgspec import Struct
 
 from lpacfd.config.values import ConfigPath, Secret
+
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_FRAMING_HEADERS = ("content-length", "transfer-encoding")
 
 
 @dataclass(frozen=True)
@@ -87,3 +91,14 @@ class ClientTls(Struct, frozen=True, kw_only=True):
             context.check_hostname = False
             context.verify_mode = ssl.CERT_NONE
         return context
+
+
+def check_headers(headers: Mapping[str, Secret]) -> None:
+    """Raises ValueError, which quotes no value, unless each can go into an HTTP request."""
+    for header, value in headers.items():
+        if not _HEADER_NAME.fullmatch(header):
+            raise ValueError("headers: write each as `Name: value`, with no spaces in Name")
+        if header.lower() in _FRAMING_HEADERS:
+            raise ValueError(f"headers: {header} is set by lpacfd")
+        if not (value.reveal().isascii() and value.reveal().isprintable()):
+            raise ValueError(f"headers: the value of {header} must be one line of ASCII")

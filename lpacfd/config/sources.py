@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import Literal
 
-from lpacfd.config.endpoint import ClientTls, Endpoint
+from msgspec import field
+
+from lpacfd.config.endpoint import ClientTls, Endpoint, check_headers
 from lpacfd.config.file_sources import FileSource, StdinSource
 from lpacfd.config.source_base import BaseSource
 from lpacfd.config.values import Secret
@@ -98,6 +100,7 @@ class PrometheusSource(_RemoteSource, frozen=True, kw_only=True, tag="prometheus
     delay: Duration = Duration(30)
     timeout: Duration = Duration(30)
     token: Secret | None = None
+    headers: dict[str, Secret] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -113,6 +116,7 @@ class PrometheusSource(_RemoteSource, frozen=True, kw_only=True, tag="prometheus
             raise ValueError("token: give either a token or a username and password")
         if self.token and not (self.token.reveal().isascii() and self.token.reveal().isprintable()):
             raise ValueError("token: must be printable ASCII on one line")
+        check_headers(self.headers)
 
     @property
     def endpoint(self) -> Endpoint:

@@ -182,3 +182,16 @@ class Mosquitto(Server):
     def is_ready(self):
         socket.create_connection(("127.0.0.1", self.port), timeout=5).close()
         return True
+
+
+class VictoriaMetrics(Server):
+    def __init__(self, folder):
+        super().__init__(folder, "victoria-metrics")
+        self.command = [
+            program("victoria-metrics"),
+            f"-storageDataPath={self.folder / 'data'}",
+            f"-httpListenAddr={self.address}",
+        ]
+
+    def is_ready(self):
+        return self.request("/health").status == 200

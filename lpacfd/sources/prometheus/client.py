@@ -5,6 +5,7 @@ import http.client
 import socket
 import string
 import threading
+import time
 from urllib.parse import quote, urlencode
 
 from lpacfd import __version__
@@ -18,10 +19,16 @@ from lpacfd.readings.limits import Limits
 # Prometheus answers 422 past its limit of samples and 503 past its own timeout.
 _MAY_BE_TOO_BIG = (413, 422, 503, 504)
 _HINTS = {
-    401: "check `username` and `password`, or `token`",
+    401: "check `username` and `password`, `token`, or the tenant in `headers`",
     403: "check `username` and `password`, or `token`",
     404: "`url` should be what comes before /api/v1",
 }
+
+# VictoriaMetrics hides its latest points behind copies of an earlier one, by default for 30 s.
+# From version 1.85.2 it can be asked not to. Before, it spares a range that ends in the future.
+_NO_LATENCY_OFFSET = {"latency_offset": "1ms"}
+_VICTORIA_HEADER = "X-Server-Hostname"
+_HIDDEN_MS, _CLOCK_ERROR_MS = 60_000, 5_000
 
 
 class QueryFailed(Exception):
@@ -38,16 +45,22 @@ class QueryClient:
         self._name = source.series or " ".join(source.query.split())[: limits.max_name_length]
         self._socket: socket.socket | None = None
         self._interrupted = False
+        self._is_victoria = False
 
     def query(self, first: int, last: int) -> QueryResult:
-        """Every step from `first` to `last`, both in ms."""
+        """Every step from `first` to `last`, both in ms. The answer may go on past `last`."""
+        end, known, now = last, self._is_victoria, round(time.time() * 1000)
+        if known and last > now - _HIDDEN_MS:
+            end = max(last, now + _CLOCK_ERROR_MS + 2 * self._source.step_ms)
         form = {
             "query": self._source.query,
             "start": _seconds(first),
-            "end": _seconds(last),
+            "end": _seconds(end),
             "step": f"{self._source.step_ms}ms",
         }
-        status, body = self._post(urlencode(form).encode())
+        status, body = self._post(urlencode(form | _NO_LATENCY_OFFSET).encode())
+        if self._is_victoria and not known:
+            return self.query(first, last)
         if status != 200:
             hint = "redirects are not followed" if 300 <= status < 400 else _HINTS.get(status)
             why = hint or query_error(body)
@@ -79,6 +92,7 @@ class QueryClient:
                 deadline.start()
                 connection.request("POST", self._target(), form, self._headers())
                 with connection.getresponse() as response:
+                    self._is_victoria |= _VICTORIA_HEADER in response.headers
                     return response.status, self._read(response)
         except (OSError, http.client.HTTPException) as error:
             slow = self._interrupted or isinstance(error, TimeoutError)
@@ -128,7 +142,9 @@ class QueryClient:
             headers["Authorization"] = basic_authorization(
                 username, password.reveal() if password else ""
             )
-        return headers
+        given = {name.lower() for name in source.headers}
+        ours = {name: value for name, value in headers.items() if name.lower() not in given}
+        return ours | {name: value.reveal() for name, value in source.headers.items()}
 
 
 def _seconds(ms: int) -> str:

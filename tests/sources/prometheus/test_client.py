@@ -12,6 +12,7 @@ import pytest
 import trustme
 
 from lpacfd.config.load import config_from_mapping
+from lpacfd.errors import InputError
 from lpacfd.formats.prometheus.query_result import parse_query_result
 from lpacfd.readings.keys import series_key
 from lpacfd.sources.prometheus.client import QueryClient, QueryFailed
@@ -30,7 +31,7 @@ def answering(status, body, context=None, trickle=False):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             self.rfile.read(int(self.headers["Content-Length"]))
-            requests.append((self.path, self.headers["Authorization"]))
+            requests.append((self.path, self.headers))
             self.send_response_only(status)
             self.send_header("Location", "/elsewhere")
             self.end_headers()
@@ -56,6 +57,16 @@ def ask(url, **settings):
     return QueryClient(config.sources[0], config.limits).query(0, 0)
 
 
+def test_headers_name_a_tenant_and_win_over_ours():
+    with answering(200, matrix()) as (port, requests):
+        ask(f"http://127.0.0.1:{port}", headers={"X-Scope-OrgID": "plant", "user-agent": "me"})
+    ((_, headers),) = requests
+    assert (headers["X-Scope-OrgID"], headers.get_all("User-Agent")) == ("plant", ["me"])
+    with pytest.raises(InputError, match="X-Key must be one line") as refusal:
+        ask("http://127.0.0.1:1", headers={"X-Key": "hunter2\r\nHost: other"})
+    assert "hunter2" not in str(refusal.value)
+
+
 def test_credentials_and_a_path_prefix_over_tls(tmp_path):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
@@ -65,7 +76,7 @@ def test_credentials_and_a_path_prefix_over_tls(tmp_path):
             ask(f"https://127.0.0.1:{port}", token="abc")
         ask(f"https://127.0.0.1:{port}/prom/?tenant=1", token="abc", tls={"ca_file": ca})
         ask(f"https://me:p%40ss@127.0.0.1:{port}", tls={"ca_file": ca})
-    assert requests == [
+    assert [(path, headers["Authorization"]) for path, headers in requests] == [
         ("/prom/api/v1/query_range?tenant=1", "Bearer abc"),
         ("/api/v1/query_range", "Basic bWU6cEBzcw=="),
     ]
