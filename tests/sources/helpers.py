@@ -87,6 +87,7 @@ class RecordingSink:
     def __init__(self):
         self.mood = "take"
         self.readings = []
+        self.batches = []
         self.drops = Counter()
         self.turned_away = 0
         self.up, self.detail = False, ""
@@ -110,6 +111,7 @@ class RecordingSink:
         names = [split_key(key)[0] for key in batch.keys]
         with self._lock:
             self._cursor = cursor or self._cursor
+            self.batches.append(batch)
             self.drops.update(batch.drops.counts)
             self.readings += zip(
                 [names[code] for code in batch.series],

@@ -60,19 +60,19 @@ class TopicTemplate:
         return {label: levels[position] for label, position in self._positions.items()}
 
 
-def without_overlaps(filters: Iterable[str]) -> list[str]:
-    """Filters that match at least the same topics, and no topic twice.
-
-    A broker may send a message once for each subscription that matches it, and an untimed
-    reading that arrives twice cannot be told from two readings.
-    """
-    apart: list[str] = []
-    for wanted in filters:
-        while other := next((other for other in apart if _overlap(wanted, other)), None):
-            apart.remove(other)
-            wanted = _widened(wanted, other)
-        apart.append(wanted)
-    return apart
+def disjoint_groups(filters: Iterable[str]) -> list[list[str]]:
+    """The filters, less those that another covers, in groups that match no topic twice."""
+    distinct = list(dict.fromkeys(filters))
+    groups: list[list[str]] = []
+    for wanted in distinct:
+        if any(covers(other, wanted) for other in distinct if other != wanted):
+            continue
+        apart = (group for group in groups if not any(_overlap(wanted, one) for one in group))
+        if group := next(apart, None):
+            group.append(wanted)
+        else:
+            groups.append([wanted])
+    return groups
 
 
 def _overlap(first: str, second: str) -> bool:
@@ -84,13 +84,3 @@ def _overlap(first: str, second: str) -> bool:
         if one != other and (one is None or other is None or "+" not in (one, other)):
             return False
     return True
-
-
-def _widened(first: str, second: str) -> str:
-    """The narrowest filter that covers two which overlap."""
-    levels: list[str] = []
-    for one, other in zip_longest(first.split("/"), second.split("/")):
-        if "#" in (one, other):
-            return "/".join([*levels, "#"])
-        levels.append(one if one == other else "+")
-    return "/".join(levels)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import socket
 import time
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from lpacfd.config.endpoint import ClientTls
 from lpacfd.config.sources import MqttSource
-from lpacfd.sources.mqtt.session import Session
+from lpacfd.sources.retry import Backoff
 
 _READ_AHEAD_BYTES = 65536
 _RECEIVE_MAXIMUM = 1000
@@ -50,27 +51,39 @@ class _ReadAheadClient(Client):
     def _handle_on_message(self, message: MQTTMessage) -> None:
         # paho would first search its callbacks by topic, of which we have none.
         if self._on_message:
-            self._on_message(self, None, message)
+            self._on_message(self, False, message)
 
 
 class Connection:
     def __init__(
         self,
         config: MqttSource,
-        session: Session,
+        client_id: str,
+        filters: list[str],
+        unwanted: list[str],
         on_message: Callable[[Client, Any, MQTTMessage], None],
-        report: Callable[[bool, str], None],
+        on_subscribed: Callable[[], None],
     ) -> None:
+        """`unwanted` are filters that the broker may still hold for this client.
+
+        With no filters it keeps no session, and so ends the one that an earlier config left.
+        """
         self._config = config
-        self._session = session
-        self._report = report
+        self._filters = filters
+        self._unwanted = unwanted
+        self._on_subscribed = on_subscribed
         self._is_v5 = config.protocol != "3.1.1"
-        self._is_persistent = config.qos > 0
+        self._is_persistent = config.qos > 0 and bool(filters)
+        self._asked: list[str] = []
+        self._backoff = Backoff(1.0, 30.0)
+        self._ask_again_at = math.inf
+        self.granted: dict[str, int | None] = {}
+        """The QoS of each filter that the broker has answered for, or None if it refused."""
         self.failure = "it hung up before accepting us; check the port, TLS and `protocol`"
         """Why the connection ended, once it has."""
         self._client = client = _ReadAheadClient(
             CallbackAPIVersion.VERSION2,
-            config.client_id or session.client_id,
+            client_id,
             clean_session=None if self._is_v5 else not self._is_persistent,
             protocol=MQTTProtocolVersion.MQTTv5 if self._is_v5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=False,
@@ -117,12 +130,16 @@ class Connection:
     def write(self) -> None:
         self._client.loop_write()
 
-    def keep_alive(self) -> None:
+    def keep_up(self) -> None:
+        """Pings the broker, and asks again for what it refused, when either is due."""
         self._client.loop_misc()
+        if time.monotonic() >= self._ask_again_at:
+            self._subscribe([topic for topic, qos in self.granted.items() if qos is None])
 
-    def acknowledge(self, packet_ids: list[int]) -> None:
-        for packet_id in packet_ids:
-            self._client.ack(packet_id, 1)
+    def patience(self) -> float:
+        """Seconds until `keep_up` should be called. An MQTT 5 broker may shorten the keepalive."""
+        keepalive = self._client.keepalive or self._config.keepalive
+        return max(0.0, min(keepalive / 8, self._ask_again_at - time.monotonic()))
 
     def close(self) -> None:
         if not (broker := self._client.socket()):
@@ -153,20 +170,23 @@ class Connection:
             self.failure = f"it refused us: {str(reason).lower()}"
             return
         self.failure = "the connection was lost"
-        client.subscribe([(topic, int(self._config.qos)) for topic in self._session.subscriptions])
-        if self._session.former_subscriptions:
-            client.unsubscribe(self._session.former_subscriptions)
+        if self._filters:
+            self._subscribe(self._filters)
+            if self._unwanted:
+                client.unsubscribe(self._unwanted)
+
+    def _subscribe(self, filters: list[str]) -> None:
+        self._asked, self._ask_again_at = filters, math.inf
+        self._client.subscribe([(topic, int(self._config.qos)) for topic in filters])
 
     def _on_subscribe(
         self, client: Client, _: Any, __: int, reasons: list[ReasonCode], ___: Any
     ) -> None:
-        answers = zip(self._session.subscriptions, reasons, strict=False)
-        if refused := [repr(topic) for topic, reason in answers if reason.is_failure]:
-            self._report(False, f"it refused the subscription to {', '.join(refused)}")
-        elif any(reason.value < self._config.qos for reason in reasons):
-            self._report(True, "it grants only QoS 0, so messages are lost while we are away")
-        else:
-            self._report(True, "")
+        for topic, reason in zip(self._asked, reasons, strict=False):
+            self.granted[topic] = None if reason.is_failure else reason.value
+        if None in self.granted.values():
+            self._ask_again_at = time.monotonic() + self._backoff.next_wait()
+        self._on_subscribed()
 
     def _on_disconnect(
         self, client: Client, _: Any, flags: Any, reason: ReasonCode, __: Any

@@ -8,9 +8,8 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
 
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage
 
 from lpacfd.errors import Unavailable
 from lpacfd.formats.mqtt.payload import PayloadReader
@@ -24,6 +23,9 @@ MAX_WAITING_READINGS = 100_000
 _LINGER_SECONDS = 0.1
 _OVERLOADED = "the daemon is behind, and a broker does not keep QoS 0 messages; publish with QoS 1"
 
+Acknowledgement = tuple[Client, int]
+"""The connection that a message came by, and its packet id."""
+
 
 class PendingMessages:
     def __init__(
@@ -34,10 +36,10 @@ class PendingMessages:
         self._source = source
         self._wake = wake
         self._backoff = overload_backoff()
-        self._collected_ids: list[int] = []
+        self._collected_acks: list[Acknowledgement] = []
         self._collecting_since = math.inf
         self._batch: Batch | None = None
-        self._batch_ids: list[int] = []
+        self._batch_acks: list[Acknowledgement] = []
         self._receipt: Future[Receipt] | None = None
         self._retry_at = 0.0
 
@@ -45,12 +47,15 @@ class PendingMessages:
         """Call before each read from the socket: its messages may wait long for their batch."""
         self._reader.note_arrival(time.time_ns())
 
-    def receive(self, _: Any, __: Any, message: MQTTMessage) -> None:
+    def receive(self, client: Client, is_copy: bool, message: MQTTMessage) -> None:
+        """A copy of what another connection brings is only acknowledged, in its turn."""
         reader = self._reader
         if self._collecting_since == math.inf:
             self._collecting_since = time.monotonic()
         if message.qos:
-            self._collected_ids.append(message.mid)
+            self._collected_acks.append((client, message.mid))
+        if is_copy:
+            return
         try:
             topic = message.topic
         except UnicodeDecodeError:
@@ -66,7 +71,7 @@ class PendingMessages:
     @property
     def is_full(self) -> bool:
         """Only QoS 1 can bring this about, from a broker that sends on with no acknowledgement."""
-        return bool(self._collected_ids) and len(self._reader) >= 2 * MAX_WAITING_READINGS
+        return bool(self._collected_acks) and len(self._reader) >= 2 * MAX_WAITING_READINGS
 
     @property
     def is_empty(self) -> bool:
@@ -74,15 +79,15 @@ class PendingMessages:
 
     def forget_acknowledgements(self) -> None:
         """Packet ids end with their connection. The broker will send those messages again."""
-        self._collected_ids, self._batch_ids = [], []
+        self._collected_acks, self._batch_acks = [], []
 
-    def advance(self, hurry: bool = False) -> list[int]:
-        """Moves batches on without blocking, and returns the packet ids to acknowledge now."""
+    def advance(self, hurry: bool = False) -> list[Acknowledgement]:
+        """Moves batches on without blocking, and returns what to acknowledge now."""
         stored = self._settle()
         now = time.monotonic()
         if self._batch is None and not self.is_empty and (hurry or self._due_at() <= now):
-            self._batch, self._batch_ids = self._reader.take(), self._collected_ids
-            self._collected_ids, self._collecting_since = [], math.inf
+            self._batch, self._batch_acks = self._reader.take(), self._collected_acks
+            self._collected_acks, self._collecting_since = [], math.inf
         if self._batch is not None and self._receipt is None and self._retry_at <= now:
             try:
                 self._receipt = self._sink.submit(self._batch, self._source)
@@ -99,11 +104,11 @@ class PendingMessages:
         return max(0.0, due - time.monotonic())
 
     def _due_at(self) -> float:
-        if self._collected_ids or len(self._reader) >= MAX_WAITING_READINGS // 4:
+        if self._collected_acks or len(self._reader) >= MAX_WAITING_READINGS // 4:
             return 0.0
         return self._collecting_since + _LINGER_SECONDS
 
-    def _settle(self) -> list[int]:
+    def _settle(self) -> list[Acknowledgement]:
         if self._receipt is None or not self._receipt.done():
             return []
         receipt, self._receipt = self._receipt, None
@@ -111,5 +116,5 @@ class PendingMessages:
             self._retry_at = time.monotonic() + self._backoff.next_wait()
             return []
         self._backoff.reset()
-        stored, self._batch, self._batch_ids = self._batch_ids, None, []
+        stored, self._batch, self._batch_acks = self._batch_acks, None, []
         return stored

@@ -5,7 +5,7 @@ import secrets
 import msgspec
 
 from lpacfd.config.sources import MqttSource
-from lpacfd.formats.mqtt.topics import without_overlaps
+from lpacfd.formats.mqtt.topics import disjoint_groups
 
 _MAX_REMEMBERED = 256
 
@@ -15,19 +15,23 @@ class Session(msgspec.Struct, frozen=True):
     subscriptions: list[str]
     former_subscriptions: list[str]
     """Those of earlier configs, which the broker keeps until it is told otherwise."""
+    connections: int = 1
 
     @classmethod
-    def resume(cls, cursor: str | None, config: MqttSource) -> "Session":
+    def stored(cls, cursor: str | None) -> "Session":
         try:
-            last = msgspec.json.decode(cursor or "", type=cls)
+            return msgspec.json.decode(cursor or "", type=cls)
         except msgspec.DecodeError:
-            # 22 letters and digits, which every broker has to accept.
-            last = cls(f"lpacfd{secrets.token_hex(8)}", [], [])
-        wanted = without_overlaps(config.topics)
+            # 22 letters and digits: every broker has to accept 23, and one may be added.
+            return cls(f"lpacfd{secrets.token_hex(8)}", [], [])
+
+    def under(self, config: MqttSource) -> "Session":
+        groups = disjoint_groups(config.topics)
+        wanted = [topic for group in groups for topic in group]
         former = [
-            old for old in last.subscriptions + last.former_subscriptions if old not in wanted
+            old for old in self.subscriptions + self.former_subscriptions if old not in wanted
         ]
-        return cls(last.client_id, wanted, former[:_MAX_REMEMBERED])
+        return Session(self.client_id, wanted, former[:_MAX_REMEMBERED], len(groups))
 
     def cursor(self) -> str:
         return msgspec.json.encode(self).decode()

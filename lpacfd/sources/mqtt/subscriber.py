@@ -14,6 +14,7 @@ from lpacfd.network import explain_failure
 from lpacfd.readings.batch import BatchBuilder
 from lpacfd.service import Sink
 from lpacfd.sources.mqtt.connection import Connection
+from lpacfd.sources.mqtt.link import Link
 from lpacfd.sources.mqtt.pending import PendingMessages
 from lpacfd.sources.mqtt.session import Session
 from lpacfd.sources.retry import Backoff, Stopped, deliver
@@ -30,7 +31,7 @@ class Subscriber:
         self._source = source
         self._sink = sink
         reader = PayloadReader(source.payload_options, config.limits, config.zone)
-        self._inbox = PendingMessages(reader, sink, source.label, self._wake)
+        self._pending = PendingMessages(reader, sink, source.label, self._wake)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=source.label, daemon=True)
 
@@ -48,40 +49,39 @@ class Subscriber:
 
     def _run(self) -> None:
         with self._woken, self._waker, contextlib.suppress(Stopped):
-            session = self._stored_session()
+            last = Session.stored(self._sink.cursor(self._source.label))
+            session = self._store(last.under(self._source))
             backoff = Backoff(0.25, 15.0)
             while not self._stopping.is_set():
                 began = time.monotonic()
-                failure = self._connect_and_serve(session)
-                self._inbox.forget_acknowledgements()
+                failure = self._connect_and_serve(session, last.connections)
+                self._pending.forget_acknowledgements()
                 self._report(False, failure)
                 if time.monotonic() - began >= _STABLE_SECONDS:
                     backoff.reset()
                 self._pause(backoff.next_wait())
             self._settle(None)
 
-    def _stored_session(self) -> Session:
+    def _store(self, session: Session) -> Session:
         """Stored before the broker hears of it, so that no crash leaves a session behind."""
         label = self._source.label
-        cursor = self._sink.cursor(label)
-        session = Session.resume(cursor, self._source)
-        if session.cursor() != cursor:
+        if session.cursor() != self._sink.cursor(label):
             deliver(self._sink, BatchBuilder().build(), label, session.cursor(), self._stopping)
         return session
 
-    def _connect_and_serve(self, session: Session) -> str:
-        """Returns why the connection ended."""
-        connection = Connection(self._source, session, self._inbox.receive, self._report)
+    def _connect_and_serve(self, session: Session, former_connections: int) -> str:
+        """Returns why the link ended."""
+        link = Link(self._source, session, former_connections, self._pending.receive, self._report)
         try:
             try:
-                broker = connection.open()
+                sockets = link.open()
             except ValueError as error:
                 # A certificate file has gone, or (being an OSError too) is not trusted.
                 return explain_failure(error) if isinstance(error, OSError) else str(error)
-            self._serve(connection, broker)
-            if connection.is_open:
-                self._settle(connection)
-            return connection.failure
+            self._serve(link, sockets)
+            if link.is_open:
+                self._settle(link)
+            return link.failure
         except OSError as error:
             return explain_failure(error)
         except Exception as error:
@@ -89,49 +89,53 @@ class Subscriber:
             log.debug("%s: connection ended", self._source.label, exc_info=True)
             return f"what it sent could not be handled ({type(error).__name__})"
         finally:
-            connection.close()
+            link.close()
 
-    def _serve(self, connection: Connection, broker: socket.socket) -> None:
-        inbox = self._inbox
-        heartbeat = self._source.keepalive / 8
+    def _serve(self, link: Link, sockets: dict[socket.socket, Connection]) -> None:
+        pending = self._pending
         with selectors.DefaultSelector() as selector:
             selector.register(self._woken, selectors.EVENT_READ)
-            selector.register(broker, selectors.EVENT_READ)
-            while connection.is_open and not self._stopping.is_set():
-                if inbox.is_full:
+            for broker, connection in sockets.items():
+                selector.register(broker, selectors.EVENT_READ, connection)
+            while link.is_open and not self._stopping.is_set():
+                if pending.is_full:
                     # Leave the rest with the broker. Its pings go unanswered, so it may hang up.
-                    self._sleep(inbox.patience())
+                    self._sleep(pending.patience())
                 else:
-                    writing = selectors.EVENT_WRITE if connection.wants_write else 0
-                    selector.modify(broker, selectors.EVENT_READ | writing)
-                    for key, _ in selector.select(min(inbox.patience(), heartbeat)):
-                        if key.fileobj is broker:
-                            inbox.note_arrival()
-                            connection.read()
+                    patience = pending.patience()
+                    for broker, connection in sockets.items():
+                        writing = selectors.EVENT_WRITE if connection.wants_write else 0
+                        selector.modify(broker, selectors.EVENT_READ | writing, connection)
+                        patience = min(patience, connection.patience())
+                    for key, _ in selector.select(patience):
+                        if key.data:
+                            pending.note_arrival()
+                            key.data.read()
                         else:
                             self._woken.recv(4096)
-                    connection.write()
-                    connection.keep_alive()
-                connection.acknowledge(inbox.advance())
+                    for connection in sockets.values():
+                        connection.write()
+                        connection.keep_up()
+                link.acknowledge(pending.advance())
 
     def _pause(self, seconds: float) -> None:
         """What was received before the connection broke is delivered meanwhile."""
         deadline = time.monotonic() + seconds
         while not self._stopping.is_set() and (
-            (left := deadline - time.monotonic()) > 0 or self._inbox.is_full
+            (left := deadline - time.monotonic()) > 0 or self._pending.is_full
         ):
-            self._inbox.advance(hurry=True)
-            self._sleep(min(self._inbox.patience(), left if left > 0 else 1.0))
+            self._pending.advance(hurry=True)
+            self._sleep(min(self._pending.patience(), left if left > 0 else 1.0))
 
-    def _settle(self, connection: Connection | None) -> None:
+    def _settle(self, link: Link | None) -> None:
         deadline = time.monotonic() + _SETTLE_SECONDS / 2
         while True:
-            stored = self._inbox.advance(hurry=True)
-            if connection:
-                connection.acknowledge(stored)
-            if self._inbox.is_empty or (left := deadline - time.monotonic()) <= 0:
+            stored = self._pending.advance(hurry=True)
+            if link:
+                link.acknowledge(stored)
+            if self._pending.is_empty or (left := deadline - time.monotonic()) <= 0:
                 return
-            self._sleep(min(self._inbox.patience(), left))
+            self._sleep(min(self._pending.patience(), left))
 
     def _sleep(self, seconds: float) -> None:
         """Ends early when a batch is stored, or on `stop`."""

@@ -8,7 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from lpacfd.config.load import config_from_mapping
 from lpacfd.errors import InputError
-from lpacfd.formats.mqtt.topics import covers, without_overlaps
+from lpacfd.formats.mqtt.topics import covers, disjoint_groups
 
 TOPICS = [
     "/".join(levels)
@@ -30,14 +30,14 @@ def test_filters_match_what_paho_matches():
             assert covers(wanted, topic) == topic_matches_sub(wanted, topic), (wanted, topic)
 
 
-def test_subscriptions_cover_each_wanted_topic_exactly_once():
+def test_groups_match_the_wanted_topics_and_no_other_and_none_twice():
     rng = random.Random(1)
     for _ in range(200):
         filters = [random_filter(rng) for _ in range(rng.randint(1, 4))]
-        apart = without_overlaps(filters)
+        groups = disjoint_groups(filters)
         for topic in TOPICS:
-            wanted = any(covers(one, topic) for one in filters)
-            assert wanted <= sum(covers(one, topic) for one in apart) <= 1, (filters, topic)
+            matches = [sum(covers(one, topic) for one in group) for group in groups]
+            assert max(matches) == any(covers(one, topic) for one in filters), (filters, topic)
 
 
 @pytest.mark.parametrize(

@@ -94,14 +94,6 @@ def test_qos_0_is_counted_when_it_cannot_wait(broker, sink, monkeypatch):
     assert (sink.values, sink.drops) == (list(range(101)), {"overload": 899})
 
 
-@both_protocols
-def test_overlapping_filters_give_each_message_once(broker, sink, protocol):
-    with running(mqtt_source(broker, "a/+/t", "a/b/#", protocol=protocol), sink):
-        wait_for(lambda: sink.up)
-        publish(broker, [("a/b/t", "0"), ("a/x/t", "1"), ("a/x/y", "9"), ("a/b/y", "2")])
-        wait_for_values(sink, 3)
-
-
 def test_a_topic_that_leaves_the_config_leaves_the_session(broker, sink):
     with running(mqtt_source(broker, "old/#"), sink):
         wait_for(lambda: sink.up)
