@@ -73,6 +73,8 @@ def error_response(
     body = {"error": message, **details}
     if request.path.startswith("/api/v2/"):
         body |= {"code": _INFLUX_CODES.get(status, "internal error"), "message": message}
+    elif request.path == "/v1/metrics":
+        body["message"] = message
     response = web.json_response(body, status=status, headers=_HEADERS.get(status))
     if not request.content.is_eof():
         # The rest of the body may never come, and the next request would be taken for it.

@@ -9,14 +9,14 @@ from lpacfd.formats.json.observations import parse_json
 from lpacfd.formats.prometheus.remote_write import RemoteWrite
 from lpacfd.readings.limits import Limits
 from lpacfd.service import Service
-from lpacfd.web import influx_route, observations_route, remote_write_route
+from lpacfd.web import influx_route, observations_route, otlp_route, remote_write_route
 from lpacfd.web.intake import Intake
 
 
 def add_routes(app: web.Application, service: Service) -> None:
     intake = Intake(service)
     app.on_cleanup.append(intake.close)
-    for routes in (observations_route, influx_route, remote_write_route):
+    for routes in (observations_route, influx_route, remote_write_route, otlp_route):
         routes.add_routes(app, service, intake)
 
 

@@ -20,6 +20,9 @@ Parser = Callable[[bytes], Iterable[Batch]]
 PATIENCE_SECONDS = 30
 """How long a request that is partly taken waits for room in the queue."""
 
+MAX_FAULTS_IN_A_ROW = 50_000
+"""After so many faults with no reading among them, the rest of a body is not read."""
+
 _POLL_SECONDS = 0.01
 _SMALL_BODY = 8 * 1024
 _LARGE_BODY = 1024 * 1024
@@ -48,13 +51,17 @@ class Intake:
         compression: str = "identity",
         *,
         faults_only: bool = False,
+        resends: bool = False,
     ) -> Receipt:
         """Returns once every reading is safe. `compression` holds if the request names none.
 
         With `faults_only`, the receipt is complete only if the sender has something to mend. The
         sender's next request is then read and parsed while the monitors work on this one.
+
+        A sender that `resends` is a program such as Telegraf, which sends a body again after any
+        5xx and discards it after any 4xx. Its errors get the status that has the wanted effect.
         """
-        delivery = _Delivery(self._service, source, faults_only)
+        delivery = _Delivery(self._service, source, faults_only, resends)
         try:
             with self._budget.claim(self._service.config.limits) as claim:
                 body = await read_body(request, claim)
@@ -63,7 +70,7 @@ class Intake:
                     compressed_size = len(body)
                     body = await self._off_loop(lambda: decompress(body, compression, claim))
                     claim.shrink(compressed_size)
-                await self._parse_and_deliver(body, parse, delivery)
+                await self._parse_and_deliver(request, body, parse, delivery)
         except LpacfdError as error:
             raise await delivery.settle(error) from None
         finally:
@@ -71,8 +78,10 @@ class Intake:
             body = b""
         return delivery.receipt
 
-    async def _parse_and_deliver(self, body: bytes, parse: Parser, delivery: "_Delivery") -> None:
-        pieces = _lazily(parse, body)
+    async def _parse_and_deliver(
+        self, request: web.Request, body: bytes, parse: Parser, delivery: "_Delivery"
+    ) -> None:
+        pieces = _while_worth_reading(request, parse, body)
         if len(body) <= _SMALL_BODY and self._kernels_loaded:
             for piece in list(pieces):
                 await delivery.send(piece)
@@ -84,6 +93,11 @@ class Intake:
                     # The next piece is parsed while the engine works on this one.
                     ahead = self._off_loop(lambda: next(pieces, None))
                     await delivery.send(following)
+            except Unavailable:
+                if delivery.loses_the_rest and following is not None:
+                    delivery.lost = len(following) + len(await ahead or ())
+                    delivery.lost += await self._off_loop(lambda: sum(map(len, pieces)))
+                raise
             finally:
                 await asyncio.gather(ahead, return_exceptions=True)
                 pieces.close()
@@ -96,7 +110,9 @@ class Intake:
 class _Delivery:
     """One request's pieces, each sent once the last is safe: what is taken never has a hole."""
 
-    def __init__(self, service: Service, source: str, faults_only: bool) -> None:
+    def __init__(self, service: Service, source: str, faults_only: bool, resends: bool) -> None:
+        self.lost = 0
+        self._resends = resends
         self._service = service
         self._source = source
         self._faults_only = faults_only
@@ -105,6 +121,11 @@ class _Delivery:
         self._pieces = Pieces()
         self._begun = False
         self._all_timed = True
+
+    @property
+    def loses_the_rest(self) -> bool:
+        """If refused now: sending all again would count the readings without times twice."""
+        return self._resends and not self._all_timed
 
     async def send(self, piece: Batch) -> None:
         if not (len(piece) or piece.drops.total or piece.drops.problems):
@@ -129,21 +150,26 @@ class _Delivery:
         """The error to answer with. A body that cannot be read is counted as one drop."""
         with contextlib.suppress(Unavailable):
             await self._finish()
+        nothing = BatchBuilder()
+        nothing.drops.add(Reason.OVERLOAD, str(error), self.lost)
         if isinstance(error, InputError):
-            nothing = BatchBuilder()
             reason = Reason.TOO_LARGE if isinstance(error, TooLarge) else Reason.MALFORMED
             nothing.drops.add(reason, str(error))
+        if nothing.drops.total:
             with contextlib.suppress(LpacfdError, TimeoutError):
                 counted = self._service.submit(nothing.build(), self._source)
                 await asyncio.wait_for(_awaitable(counted), 0.25)
-        if not self._begun:
-            return error
         status, advice = status_of(error), ""
+        if not self._begun:
+            return Unavailable(str(error)) if status == 408 and self._resends else error
         if status == 503 and self._all_timed:
             advice = "; sending all of it again is harmless"
         elif status == 503:
-            status, advice = 500, "; sending all of it again would repeat them"
+            status = 400 if self._resends else 500
+            advice = "; sending all of it again would repeat them"
         message = f"{error}. The first {self.receipt.accepted:,} readings were taken{advice}"
+        if status == 400 and self._resends:
+            message = f"partial write: {message}"
         return Refusal(
             status, message, accepted=self.receipt.accepted, dropped=self.receipt.drops.counts
         )
@@ -178,6 +204,25 @@ def _awaitable(future: Future[T]) -> asyncio.Future[T]:
     return asyncio.shield(asyncio.wrap_future(future))
 
 
-def _lazily(parse: Parser, body: bytes) -> Generator[Batch, None, None]:
-    """So that all of a parser's work, its first checks included, is done where it is iterated."""
-    yield from parse(body)
+def _while_worth_reading(
+    request: web.Request, parse: Parser, body: bytes
+) -> Generator[Batch, None, None]:
+    """All of a parser's work, its first checks included, is done where this is iterated."""
+
+    def check_sender() -> None:
+        # A device may hang up without waiting for its answer, and its small body still counts.
+        if len(body) > _LARGE_BODY and request.transport is None:
+            raise InputError("the sender left, so the rest of its large body was not read")
+
+    check_sender()
+    faults = Drops()
+    for piece in parse(body):
+        if faults.total >= MAX_FAULTS_IN_A_ROW and not len(piece):
+            first = f", such as {faults.problems[-1]}" if faults.problems else ""
+            raise InputError(f"gave up after {faults.total:,} faults in a row{first}")
+        yield piece
+        check_sender()
+        if len(piece):
+            faults = Drops()
+        elif senders_faults(piece.drops):
+            faults.merge(piece.drops)

@@ -233,6 +233,42 @@ paths:
       <<: *influx
       operationId: influxWriteV2
 
+  /api/v3/write_lp:
+    post:
+      <<: *influx
+      operationId: influxWriteV3
+      parameters:
+        - name: precision
+          in: query
+          description: Such as `second` or `nanosecond`. With `auto`, each timestamp's size tells.
+          schema: {type: string, default: auto}
+        - name: accept_partial
+          in: query
+          description: With `false`, a line that cannot be read refuses the whole body.
+          schema: {type: boolean, default: true}
+
+  /v1/metrics:
+    post:
+      tags: [push]
+      operationId: otlpExport
+      summary: Send gauges and sums as OpenTelemetry's OTLP
+      description: A request in protobuf is answered in protobuf, its errors included.
+      requestBody:
+        required: true
+        content:
+          application/x-protobuf:
+            schema: {description: An ExportMetricsServiceRequest.}
+          application/json:
+            schema: {type: object, description: The same as JSON.}
+      responses:
+        "200":
+          description: The readings are stored. `partialSuccess` counts the dropped ones, if any.
+          content: {application/json: {schema: {type: object}}, application/x-protobuf: {}}
+        "400": {$ref: "#/components/responses/BadInput"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnknownType"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /query:
     get: &query
       tags: [influx]

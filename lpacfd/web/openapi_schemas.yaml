@@ -36,7 +36,8 @@ Error:
     dropped: {$ref: "#/components/schemas/Drops"}
     problems: {$ref: "#/components/schemas/Problems"}
     code: {type: string, description: "Under /api/v2, as InfluxDB 2 has it."}
-    message: {type: string, description: "Under /api/v2, the same as `error`."}
+    message: {type: string, description: "Under /api/v2 and /v1/metrics, the same as `error`."}
+    data: {type: array, description: "Under /api/v3, the bad lines as InfluxDB 3 lists them."}
 
 Record:
   description: One reading in `value`, or many in `values`. Without a time, arrival counts.

@@ -22,7 +22,7 @@ def add_routes(app: web.Application, service: Service, intake: Intake) -> None:
         _check_version(request)
         parser = parser_for(service.config.limits)
         receipt = await intake.take(
-            request, "remote_write", parser.read, "snappy", faults_only=True
+            request, "remote_write", parser.read, "snappy", faults_only=True, resends=True
         )
         return no_content(receipt)
 

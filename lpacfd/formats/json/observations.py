@@ -1,8 +1,8 @@
 """Pushed JSON and JSON Lines: records with `series`, `labels`, and a `value` or `values`."""
 
 import codecs
-import io
 import math
+import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
 from itertools import islice
@@ -24,6 +24,10 @@ PIECE_READINGS = 65_536
 _KEYS = frozenset({"series", "labels", "time", "value", "times", "values"})
 _EXAMPLE = '{"series": "flow", "value": 1.5}'
 _MAX_HELD_CHARACTERS = 8 * 1024 * 1024
+# From the first character that is not blank, since a loop over blank lines would be slow.
+_FILLED_LINE = re.compile(rb"\s*+([^\n]*+)")
+_EMPTY_LIST = object()
+_MAX_EMPTY_LISTS = 10_000
 
 
 def parse_json(body: bytes, limits: Limits, zone: tzinfo = UTC) -> Batch:
@@ -64,28 +68,34 @@ def _json_records(body: bytes, limits: Limits) -> Iterator[Placed]:
     check_depth(text, limits.max_json_depth)
     reader = JsonReader(text, limits.max_line_bytes)
     try:
-        # The first pass finds any fault, while nothing has been handed out yet.
+        # The first pass finds a fault while nothing has been handed out yet. It is kept short,
+        # since nothing can interrupt it.
         count = 0
-        for document in reader.documents():
+        for document in islice(reader.documents(), PIECE_READINGS):
             count += 1
             if not isinstance(document, dict | list | LongList):
                 raise InputError(f"expected a record such as {_EXAMPLE}, or a list of records")
+        if not count:
+            raise InputError(f"the body is empty; expected a record such as {_EXAMPLE}")
+        records = _flatten([document] if count == 1 else reader.documents())
+        for number, record in enumerate(records, 1):
+            yield "record", number, record
     except BadJson as error:
         line, column = error.place(text)
         raise InputError(f"not valid JSON at line {line}, column {column}: {error}") from None
-    if not count:
-        raise InputError(f"the body is empty; expected a record such as {_EXAMPLE}")
-    records = _flatten([document] if count == 1 else reader.documents())
-    for number, record in enumerate(records, 1):
-        yield "record", number, record
 
 
 def _line_records(body: bytes, limits: Limits, first_line: int) -> Iterator[Placed]:
-    for number, line in enumerate(io.BytesIO(as_utf8(body)), first_line):
+    text, number = as_utf8(body), first_line
+    for match in _FILLED_LINE.finditer(text):
+        number += text.count(b"\n", match.start(), match.start(1))
+        if not match[1]:
+            return
+        line = text[text.rfind(b"\n", 0, match.start(1)) + 1 : match.end()]
         try:
-            if line := line.removeprefix(codecs.BOM_UTF8).rstrip():
-                for record in _flatten(_documents_on(line, limits)):
-                    yield "line", number, record
+            line = line.removeprefix(codecs.BOM_UTF8).rstrip()
+            for record in _flatten(_documents_on(line or b"[]", limits)):
+                yield "line", number, record
         except BadJson as error:
             yield (
                 "line",
@@ -109,7 +119,7 @@ def _documents_on(line: bytes, limits: Limits) -> list[Any]:
 def _flatten(documents: Iterable[Any]) -> Iterator[Any]:
     for document in documents:
         if isinstance(document, list | LongList):
-            yield from document
+            yield from document or [_EMPTY_LIST]
         else:
             yield document
 
@@ -125,6 +135,7 @@ class _Collector:
         self._last_time: tuple[Any, int] = (None, NO_TIME)
         self._unknown_keys: set[str] = set()
         self._place = ("record", 0)
+        self._empty_lists = 0
 
     def whole(self, records: Iterable[Placed]) -> Batch:
         (batch,) = self.pieces(records)
@@ -150,6 +161,10 @@ class _Collector:
     def _take(self, records: Iterable[Placed]) -> Iterator[None]:
         """Pauses after each record, and after each stretch of a long one."""
         for unit, number, record in records:
+            # An empty list is a poll that found nothing, but they may not go on for ever.
+            self._empty_lists = self._empty_lists + 1 if record is _EMPTY_LIST else 0
+            if 0 < self._empty_lists <= _MAX_EMPTY_LISTS:
+                continue
             self._place = unit, number
             self._work += 1
             try:
@@ -169,6 +184,8 @@ class _Collector:
     def _checked(self, record: Any) -> dict[str, Any]:
         if isinstance(record, InputError):
             raise record
+        if record is _EMPTY_LIST:
+            raise InputError(f"more than {_MAX_EMPTY_LISTS:,} empty lists in a row")
         if not isinstance(record, dict):
             raise InputError(f"expected a record such as {_EXAMPLE}, not {_shown(record)}")
         if not record.keys() <= _KEYS:

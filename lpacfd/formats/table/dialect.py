@@ -29,6 +29,7 @@ _DECIMAL = re.compile(r"(?<![\w.])\d++[.,]\d")
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_ROWS = 1000, 6000, 8
 _TRIAL_ROWS, _TRIAL_CELLS = 20, 50
 _HEADER_WITHIN = 40
+_MAX_BLANK_LINES = 5000
 
 
 class Kind(Enum):
@@ -87,9 +88,10 @@ def _kind_of(cell: str) -> Kind:
 
 
 def split_lines(text: bytes, separator: str, max_columns: int = MAX_COLUMNS) -> Iterator[Row]:
-    """The rows that are not blank, cut as the compiled pass cuts them."""
-    buffer, at, line = np.frombuffer(text, np.uint8), 0, 1
-    while at < len(text) and (match := _LINE.match(text, at)):
+    """The rows that are not blank, cut as the compiled pass cuts them. Blank lines are slow to
+    pass over here, so very many end the search."""
+    buffer, at, line, blank = np.frombuffer(text, np.uint8), 0, 1, 0
+    while at < len(text) and blank < _MAX_BLANK_LINES and (match := _LINE.match(text, at)):
         start, first_line, at, line = at, line, match.end(), line + 1
         if b'"' in match[1]:
             cells: list[str] = []
@@ -106,6 +108,8 @@ def split_lines(text: bytes, separator: str, max_columns: int = MAX_COLUMNS) -> 
             cells = [tidy(decode_narrow(cell)) for cell in match[1].split(mark, max_columns)]
         if any(cells) and not cells[0].startswith("```"):
             yield Row(first_line, start, cells)
+        else:
+            blank += 1 + len(cells) // 20
 
 
 def find_dialect(text: bytes, options: TableOptions, max_columns: int) -> Dialect | None:

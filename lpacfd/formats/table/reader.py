@@ -146,8 +146,7 @@ class TableReader:
             for batch, end, self.line in self.rows.read(text, self.line, is_rest):  # noqa: B020
                 del self._held[: end - taken]
                 taken, self._after_cr = end, text[end - 1] == ord("\r")
-                if len(batch) or batch.drops.total:
-                    yield batch
+                yield batch  # also an empty one, so that the caller can give up
             if not taken:
                 if len(self._held) <= self._max_line:
                     return

@@ -136,6 +136,9 @@ def test_real_answers_fit_it(guarded, description):
     call.push(400, "/api/v2/write", "pump pressure=4.2\npump pressure", "text/plain", precision="s")
     call.push(204, "/api/v1/write", EMPTY_REMOTE_WRITE, "application/x-protobuf")
     call.push(415, "/api/v1/write", "{}", "application/json")
+    call.push(400, "/api/v3/write_lp", "pump pressure", "text/plain")
+    call.push(200, "/v1/metrics", "{}", "application/json")
+    call.push(400, "/v1/metrics", "[]", "application/json")
 
     listed = call(200, "GET", "/api/v1/series", recent=4, sort="name", status="all", limit=9)
     for series in listed["series"]:

@@ -12,6 +12,8 @@ import pytest
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
+from influxdb_client_3 import InfluxDBClient3
+from influxdb_client_3.exceptions import InfluxDBError, InfluxDBPartialWriteError
 
 from tests.support.servers import Daemon
 from tests.web.push.helpers import counted, detail, documented
@@ -61,6 +63,38 @@ def test_the_official_client_finds_the_server_and_hears_its_refusals(guarded):
             "partial write: took 2, dropped 1 malformed; line 2"
         )
     assert readings_in(guarded, "kept_v") == [({}, 2)]
+
+
+@pytest.mark.parametrize("precision", ["s", "ms", "us", "ns"])
+def test_the_official_client_of_version_3_writes(guarded, precision):
+    record = {"measurement": "v3", "tags": {"by": precision}, "fields": {"flow": 1.5}}
+    record["time"] = datetime(2025, 10, 9, 8, 53, 20, tzinfo=UTC)
+    options = {"write_use_v2_api": False, "enable_gzip": precision == "s"}
+    with InfluxDBClient3(guarded.url, token=TOKEN, database="any", **options) as client:
+        client.write(record, write_precision=precision)
+    headers = {"Authorization": f"Bearer {TOKEN}"}
+    listed = guarded.request(f"/api/v1/series?search=v3_flow+by={precision}", headers=headers)
+    assert [one["last_time"] for one in listed.json()["series"]] == ["2025-10-09T08:53:20Z"]
+
+
+def test_the_client_of_version_3_hears_which_lines_were_bad(guarded):
+    options, lines = {"token": TOKEN, "database": "a", "write_use_v2_api": False}, "p v=1\np v="
+    with InfluxDBClient3(guarded.url, write_accept_partial=False, **options) as client:
+        with pytest.raises(InfluxDBError, match=r"nothing was taken.*line 2"):
+            client.write(lines)
+        assert readings_in(guarded, "p_v") == []
+    with InfluxDBClient3(guarded.url, **options) as client:
+        with pytest.raises(InfluxDBPartialWriteError) as refusal:
+            client.write(lines)
+        assert [error.line_number for error in refusal.value.line_errors] == [2]
+    assert readings_in(guarded, "p_v") == [({}, 1)]
+
+
+@pytest.mark.parametrize("query", ["", "&precision=auto", "&precision=second"])
+def test_version_3_tells_the_unit_of_a_time_by_its_size(daemon, query):
+    line = f"auto,by={len(query)} v=2 1760000000".encode()
+    assert daemon.request(f"/api/v3/write_lp?db=a{query}", line).status == 204
+    assert detail(daemon, "auto_v", by=str(len(query)))["last_time"] == "2025-10-09T08:53:20Z"
 
 
 def test_the_documented_script_works(guarded):

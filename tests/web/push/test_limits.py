@@ -30,6 +30,7 @@ LIMITS = {
     "max_queued_readings": 1000,
 }
 PATHS = {OBSERVATIONS: "http", "/write": "influx", "/api/v1/write": "remote_write"}
+PATHS |= {"/api/v3/write_lp": "influx", "/v1/metrics": "otlp"}
 
 
 @pytest.fixture(scope="module")
