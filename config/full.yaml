@@ -25,6 +25,7 @@ limits:
   max_labels: 64
   max_name_length: 512            # of a series or a label
   max_label_length: 2048          # of a label's value
+  max_total_label_bytes: 4096     # of all labels of a series together
   max_queued_readings: 2000000    # past this, senders are asked to try again
   max_future: 10m                 # how far a sender's clock may jump ahead
 
@@ -62,6 +63,7 @@ monitors:
     hold: 5m                      # the least time for which an alert fires
     alert_on_stale: true          # alert if it goes silent
     alert_on_flat: true           # or sticks at one value
+    alert_on_out_of_range: true   # or sends only readings outside valid_range
 
   - match: {series: "*Temperature"}
     step: 10s                     # a regular grid; without it, a lag is one reading

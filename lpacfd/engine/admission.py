@@ -80,4 +80,7 @@ def _name_fault(key: SeriesKey, limits: Limits) -> str | None:
         return f"a name is longer than limits.max_name_length, {limits.max_name_length}"
     if max(map(len, labels.values()), default=0) > limits.max_label_length:
         return f"a label's value is longer than limits.max_label_length, {limits.max_label_length}"
+    if (size := len(key.encode()) - len(name.encode())) > limits.total_label_bytes:
+        most = limits.total_label_bytes
+        return f"its labels take {size:,} bytes; limits.max_total_label_bytes is {most:,}"
     return None

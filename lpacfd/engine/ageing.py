@@ -3,12 +3,23 @@
 import numpy as np
 
 from lpacfd.arrays import Ints
-from lpacfd.engine.row import Rows
+from lpacfd.engine.row import Row, Rows
 from lpacfd.jit.decorators import lean
 from lpacfd.units import NS
 
 STALE_SECONDS, STALE_INTERVALS = 300.0, 10.0
 EXPIRE_SECONDS, EXPIRE_STALE_SPELLS = 7 * 86400.0, 10.0
+
+
+@lean
+def patience(row: Row) -> float:
+    """The seconds without a reading after which the series is stale."""
+    # Until a step and its lateness have passed, a cell's readings may still be on their way.
+    pace = max(row["usual_interval"], row["step"] / NS, row["lateness"] / NS)
+    seconds = max(STALE_SECONDS, STALE_INTERVALS * pace, row["max_gap"])
+    if row["holds"]:
+        seconds = max(seconds, row["fill_limit"] * (row["step"] / NS))
+    return float(row["stale_after"] or seconds)
 
 
 @lean
@@ -19,12 +30,7 @@ def age_rows(rows: Rows, clock: float, stale: Ints, expired: Ints) -> tuple[int,
         row = rows[slot]
         if not row["used"]:
             continue
-        # Until a step and its lateness have passed, a cell's readings may still be on their way.
-        pace = max(row["usual_interval"], row["step"] / NS, row["lateness"] / NS)
-        patience = max(STALE_SECONDS, STALE_INTERVALS * pace, row["max_gap"])
-        if row["holds"]:
-            patience = max(patience, row["fill_limit"] * (row["step"] / NS))
-        stale_after = row["stale_after"] or patience
+        stale_after = patience(row)
         expire_after = row["expire_after"] or max(EXPIRE_SECONDS, EXPIRE_STALE_SPELLS * stale_after)
         silence = clock - row["seen"]
         if silence > expire_after:

@@ -13,9 +13,11 @@ from lpacfd.detect.state.formats import STATE_VERSION
 from lpacfd.detect.state.layout import describe_layout
 from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
 from lpacfd.engine.order import RECENT, RECENT_WITH_LATENESS
+from lpacfd.engine.repeats import DIGESTS, FINGERPRINTS
 from lpacfd.engine.row import RINGS, ROW, TRACK
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import TRACK_VERSION, Description
+from lpacfd.errors import LpacfdError
 from lpacfd.readings.batch import NO_TIME
 
 FRAMES = 64
@@ -35,6 +37,8 @@ class Blueprint:
             [
                 ("recent_times", "<i8", (self.recent_size,)),
                 ("recent_values", "<f8", (self.recent_size,)),
+                ("fingerprints", "<u4", (FINGERPRINTS,)),
+                ("digests", "<u8", (DIGESTS,)),
                 ("times", "<i8", (self.history_size,)),
                 ("values", "<f8", (self.history_size if rule.history else 0,)),
                 ("frames", "<f4", (FRAMES if rule.history else 0, 1 + rule.max_lag)),
@@ -65,6 +69,13 @@ class Blueprint:
     def holding(self) -> "Blueprint":
         return Blueprint(self.rule, holding=True)
 
+    def continues(self, description: str) -> bool:
+        """Whether what a series learned under that description holds under this rule."""
+        if description == self.description:
+            return True
+        stored = read_description(description)
+        return stored.points == self.points and saved_settings(stored).same_shape(self.settings)
+
     def same_but_for_match(self, other: "Blueprint") -> bool:
         return self.row == other.row and self.description == other.description
 
@@ -78,6 +89,7 @@ class Blueprint:
             "used": True,
             "dirty": True,
             "closed_until": NO_TIME,
+            "invalid_from": NO_TIME,
             "spacing": rule.step or 0,
             "step": rule.step.ns if rule.step else 0,
             "lateness": rule.lateness.ns,
@@ -103,6 +115,7 @@ class Blueprint:
             "has_companions": bool(rule.companions),
             "alert_on_stale": rule.alert_on_stale,
             "alert_on_flat": rule.alert_on_flat,
+            "alert_on_out_of_range": rule.alert_on_out_of_range,
         }
         row = np.zeros(1, ROW)
         for name, value in columns.items():
@@ -115,8 +128,23 @@ def _layout(dtype: np.dtype[np.void]) -> dict[str, tuple[int, str, tuple[int, ..
     return {name: (f[1], f[0].base.str, f[0].shape) for name, f in dtype.fields.items()}
 
 
-def saved_rings(description: Description) -> np.dtype[np.void]:
-    return np.dtype([(name, kind, shape) for name, (_, kind, shape) in description.history.items()])
+@functools.lru_cache(maxsize=64)
+def read_description(text: str) -> Description:
+    description = msgspec.json.decode(text, type=Description)
+    if description.monitor_version > STATE_VERSION or description.track_version > TRACK_VERSION:
+        raise LpacfdError("a series was stored by a newer lpacfd; upgrade to open it")
+    return description
+
+
+@functools.lru_cache(maxsize=64)
+def saved_types(text: str) -> tuple[np.dtype[np.void], np.dtype[np.void]]:
+    """Those of the track and of the rings of a series that was stored with this description."""
+    description = read_description(text)
+    track, rings = (
+        np.dtype([(name, kind, shape) for name, (_, kind, shape) in fields.items()], align=align)
+        for fields, align in ((description.track, True), (description.history, False))
+    )
+    return track, rings
 
 
 def saved_settings(description: Description) -> MonitorSettings:

@@ -8,7 +8,7 @@ series stale.
 and skips those up to it, so a log can be replayed over series that were saved at different times.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.ageing import age
 from lpacfd.engine.history import History
 from lpacfd.engine.pipeline import Outcome, Pipeline
-from lpacfd.engine.row import STATUSES
+from lpacfd.engine.row import SIGNS_OF_LIFE, STATUSES, copy_fields
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import SavedSeries
 from lpacfd.engine.series_table import SeriesTable
@@ -51,6 +51,9 @@ class Engine:
     def __init__(self, rules: Sequence[Rule] = (), limits: Limits | None = None) -> None:
         self.limits = limits or Limits()
         self.clock = 0.0
+        self.meanwhile: Callable[[], None] = lambda: None
+        """Called often while gaps are filled, since a few readings can then be seconds of work.
+        It may look at the engine, but not change it."""
         self._table = SeriesTable(rules)
         self._pipeline = Pipeline(self._table)
 
@@ -74,6 +77,7 @@ class Engine:
             max_future=self.limits.max_future.ns,
             clock=clock,
             sequence=sequence,
+            meanwhile=self.meanwhile,
         )
 
     def flush(self, keys: Iterable[SeriesKey] | None = None, sequence: int = 0) -> Outcome:
@@ -87,6 +91,7 @@ class Engine:
             max_future=0,
             clock=self.clock,
             sequence=sequence,
+            meanwhile=self.meanwhile,
             flushing=True,
         )
 
@@ -109,8 +114,13 @@ class Engine:
         if self._is_new_to(key, sequence):
             self._table.remove(key)
 
-    def reconfigure(self, rules: Sequence[Rule], limits: Limits) -> list[SeriesKey]:
-        """Returns the series that the new rules ignore or cannot continue; they are removed."""
+    def reconfigure(
+        self,
+        rules: Sequence[Rule],
+        limits: Limits,
+        displace: Callable[[SavedSeries], None] = lambda _: None,
+    ) -> list[SeriesKey]:
+        """Returns the series that the new rules ignore or cannot continue. `displace` gets them."""
         table, lost = self._table, []
         table.set_rules(rules)
         self.limits = limits
@@ -125,6 +135,7 @@ class Engine:
                 table.rows[table.slots[series.key]]["dirty"] = True
             else:
                 lost.append(series.key)
+                displace(saved)
         return lost
 
     # Saving
@@ -149,6 +160,26 @@ class Engine:
         """False if the rules now ignore the series, or give it settings that void its state."""
         self.remove(saved.key)
         return self._table.restore(saved)
+
+    def continues(self, key: SeriesKey, description: str) -> bool:
+        """Whether `restore` would take a series that was saved with this description."""
+        blueprint = self._table.blueprint_for(key)
+        return blueprint is not None and blueprint.continues(description)
+
+    def take_up(self, saved: SavedSeries, seconds_away: float) -> None:
+        """Restore a series that other settings displaced, in place of its successor, if any."""
+        table = self._table
+        successor = table.rows[table.slots[saved.key]].copy() if saved.key in self else None
+        self.restore(saved)
+        row = table.rows[table.slots[saved.key]]
+        row["seen"] += seconds_away
+        row["dirty"] = True
+        if successor is not None:
+            copy_fields(successor, row, SIGNS_OF_LIFE)
+
+    def skip_through(self, key: SeriesKey, sequence: int) -> None:
+        """The log up to this entry is about some earlier series of that key."""
+        self._table.rows[self._table.slots[key]]["sequence"] = sequence
 
     # Looking
 
@@ -183,11 +214,13 @@ class Engine:
         return read_condition(self._table, self._table.slots[key]) if key in self else None
 
     def troubled(self) -> dict[SeriesKey, Condition]:
-        """Series that are firing, or were live and are now stale or flat with that alert on."""
+        """Series that are firing, or are stale, flat or out of range with that alert on."""
         table, rows = self._table, self._table.rows
         silent = rows["stale"] & rows["alert_on_stale"]
         stuck = (rows["status"] == FLAT) & rows["alert_on_flat"]
-        slots = np.flatnonzero(firing(rows) | (rows["was_live"] & (silent | stuck))).tolist()
+        failed = rows["was_live"] & (silent | stuck)
+        failed |= rows["out_of_range"] & rows["alert_on_out_of_range"]
+        slots = np.flatnonzero(firing(rows) | failed).tolist()
         return {table.series[slot].key: read_condition(table, slot) for slot in slots}
 
     def _keys_at(self, slots: list[int]) -> list[SeriesKey]:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from lpacfd.arrays import Floats
+from lpacfd.engine.ageing import patience
 from lpacfd.engine.row import Row, Rows
 from lpacfd.jit.decorators import inlined, lean
+from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
 POINT = np.dtype([("time", "i8"), ("slot", "i4"), ("after_gap", "?"), ("paced", "?")], align=True)
@@ -20,13 +22,23 @@ INVALID_CELLS_FILLED = 5
 
 
 @inlined
+def is_valid(row: Row, value: float) -> bool:
+    return bool(row["low"] <= value <= row["high"])
+
+
+@inlined
 def place(
     row: Row, slot: int, time: int, value: float, points: Rows, values: Floats, count: int
 ) -> int:
-    """Append the points that this reading completes; NaN marks one outside `valid_range`."""
-    if math.isnan(value):
+    """Append the points that this reading completes."""
+    if not is_valid(row, value):
         row["broken"] = True
+        if row["invalid_from"] == NO_TIME:
+            row["invalid_from"] = time
+        elif _seconds_between(row["invalid_from"], time) > patience(row):
+            row["out_of_range"] = True
         return count
+    row["invalid_from"], row["out_of_range"] = NO_TIME, False
     interval = _seconds_between(row["last_time"], time) if row["started"] else 0.0
     outage = _is_outage(row, interval)
     reset = row["counter"] and row["has_total"] and value < row["last_total"]

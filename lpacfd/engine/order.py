@@ -6,30 +6,82 @@ late ones; the rest have gone on to the grid, and stay only so that a repeat is 
 
 import numpy as np
 
+from lpacfd.engine.repeats import is_remembered, prefetch_fingerprint, remember
 from lpacfd.engine.row import Row
-from lpacfd.jit.decorators import inlined
+from lpacfd.jit.decorators import inlined, lean
 from lpacfd.jit.pointers import array_at, prefetch
+from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
-ACCEPTED, NOT_A_NUMBER, DUPLICATE, LATE, FUTURE, OUT_OF_RANGE = range(6)
+ACCEPTED, NOT_A_NUMBER, DUPLICATE, LATE, TIME_TAKEN, BEFORE_UNTIMED, FUTURE, OUT_OF_RANGE = range(8)
 
 RECENT = 32
 RECENT_WITH_LATENESS = 256
 
 # A first reading may be in local time that was taken for UTC, which is up to 14 hours ahead.
 _FIRST_SKEW = 14 * 3600 * NS
-# With nothing taken for this long, readings from the future are no strays: the clock has moved.
+# With nothing taken for this long, readings that do not fit are no strays: the clock has moved.
 _CLOCK_MOVED_SECONDS = 300.0
+# How far a sender's clock may be behind ours when it begins to timestamp its readings.
+_UNTIMED_SLACK = 600 * NS
 
 
 @inlined
-def offer(row: Row, time: int, value: float, arrival: int, max_future: int, clock: float) -> int:
+def offer(row: Row, job: Row, time: int, value: float) -> int:
     """Hold the reading and return ACCEPTED, or say why not. There is always room for one."""
+    if time < row["newest"] and row["stamped"] > 0 and _was_set_back(row, job, time, value):
+        row["stamped"] = row["held"] = row["skew"] = 0
+        row["closed_until"] = NO_TIME
+    verdict: int = _insert(row, time, value, job["arrival"], job["max_future"], job["clock"])
+    if verdict == ACCEPTED:
+        remember(row, time, value)
+    elif LATE <= verdict <= BEFORE_UNTIMED and (job["resent"] or is_remembered(row, time, value)):
+        verdict = DUPLICATE
+    return verdict
+
+
+@lean
+def _was_set_back(row: Row, job: Row, time: int, value: float) -> bool:
+    """Whether the newest time came from a clock that was ahead, and this one from a right one."""
+    arrival, max_future = job["arrival"], job["max_future"]
+    if not time <= arrival + max_future < row["newest"] or time >= row["newest"] - row["lateness"]:
+        return False
+    if job["resent"] or is_remembered(row, time, value):
+        return False
+    following = _next_known(row, time)
+    if following > max(arrival, time) + max_future:
+        # Nothing that the series has lies anywhere near. It need only be the likelier of the two.
+        return bool(row["stamped"] == 1 or time > arrival - (following - arrival))
+    # The wrong clock has been here before. Part of a resent file could look the same.
+    is_live = job["opening"] and time >= arrival - max_future
+    return bool(is_live and job["clock"] - row["seen"] > _CLOCK_MOVED_SECONDS)
+
+
+@inlined
+def _next_known(row: Row, time: int) -> int:
+    """The series' earliest time from this one on, or this one if that is too long ago to say."""
+    following: int = row["first_stamp"]
+    if time > following:
+        stamped, size = row["stamped"], row["recent_size"]
+        times = array_at(row["recent_times_at"], size, np.int64)
+        for place in range(stamped - 1, max(stamped - size, 0) - 1, -1):
+            if times[place & (size - 1)] < time:
+                return following
+            following = times[place & (size - 1)]
+        return time
+    return following
+
+
+@inlined
+def _insert(row: Row, time: int, value: float, arrival: int, max_future: int, clock: float) -> int:
     stamped, size = row["stamped"], row["recent_size"]
     mask = size - 1
     times = array_at(row["recent_times_at"], size, np.int64)
     values = array_at(row["recent_values_at"], size, np.float64)
     place = stamped
+    is_fed_untimed = row["started"] and not row["timed"] and not row["stale"]
+    if is_fed_untimed and time < min(row["last_time"], arrival) - _UNTIMED_SLACK:
+        return BEFORE_UNTIMED
     if stamped == 0 or time > row["newest"] or (time == row["newest"] and row["in_run"]):
         if time > arrival + max_future + (row["skew"] if stamped else _FIRST_SKEW):
             if clock - row["seen"] > _CLOCK_MOVED_SECONDS and time <= arrival + _FIRST_SKEW:
@@ -46,12 +98,11 @@ def offer(row: Row, time: int, value: float, arrival: int, max_future: int, cloc
         row["in_run"] = False
         oldest = max(stamped - size, 0)
         if time < times[oldest & mask] and oldest > 0:
-            # Too old to look up. Within the span already taken it is most likely a resend.
-            return DUPLICATE if time >= row["first_stamp"] else LATE
+            return LATE
         while place > oldest and times[(place - 1) & mask] > time:
             place -= 1
         if place > oldest and times[(place - 1) & mask] == time:
-            return DUPLICATE
+            return DUPLICATE if values[(place - 1) & mask] == value else TIME_TAKEN
         if stamped - place > row["held"] or time < row["closed_until"]:
             return LATE
         for later in range(stamped, place, -1):
@@ -86,3 +137,4 @@ def prefetch_recent(row: Row) -> None:
     offset = 8 * (row["stamped"] & (row["recent_size"] - 1))
     prefetch(row["recent_times_at"] + offset)
     prefetch(row["recent_values_at"] + offset)
+    prefetch_fingerprint(row)

@@ -1,5 +1,6 @@
 """Drives the two compiled passes over a batch, and does what they stop for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,10 +19,11 @@ from lpacfd.engine.row import Row
 from lpacfd.engine.series import Series
 from lpacfd.engine.series_table import SeriesTable
 from lpacfd.readings.batch import NO_TIME, Batch, Reason, Receipt
-from lpacfd.units import rfc3339
+from lpacfd.units import NS, rfc3339
 
 # Few enough that the points stay in the processor's cache between the passes.
 _POINTS = 8192 + ROOM
+_MUCH_FILLING = 256
 _NO_MESSAGES: Codes = np.empty(0, np.int32)
 _NO_ARRIVALS: Ints = np.empty(0, np.int64)
 
@@ -30,11 +32,22 @@ _DROPS = {
     verdicts.DUPLICATE: (Reason.DUPLICATE, "the reading of {time} has been sent before"),
     verdicts.LATE: (
         Reason.LATE,
-        "the reading of {time} came after a later one; send oldest first, or set `lateness`",
+        "the reading of {time} came after a later one; send oldest first, set `lateness`, or "
+        "give a label to each device that shares this name",
+    ),
+    verdicts.TIME_TAKEN: (
+        Reason.LATE,
+        "another value has come for {time} already; send finer times, or give a label to each "
+        "device that shares this name",
+    ),
+    verdicts.BEFORE_UNTIMED: (
+        Reason.LATE,
+        "the reading of {time} is older than the live feed; to load the past, add history=true",
     ),
     verdicts.FUTURE: (
         Reason.FUTURE,
-        "{time} is in the future; check the sender's clock and `timezone`",
+        "{time} is in the future by this host's clock, which says {now}; check that clock, the "
+        "sender's, and `timezone`",
     ),
     verdicts.OUT_OF_RANGE: (Reason.OUT_OF_RANGE, "{value} is outside `valid_range`"),
 }
@@ -63,6 +76,7 @@ class Pipeline:
         max_future: int,
         clock: float,
         sequence: int,
+        meanwhile: Callable[[], None],
         flushing: bool = False,
     ) -> Outcome:
         batch, slots, rows = admitted.batch, admitted.slots, self._table.rows
@@ -71,14 +85,18 @@ class Pipeline:
         order = np.empty(len(batch), np.int32)
         starts = np.zeros(len(slots) + 1, np.int32)
         order = order[: group_by_series(rows, slots, batch.series, sequence, order, starts)]
-        jobs = np.array([(arrival, max_future, clock, batch.continues, flushing, 0, 0, 0, 0)], JOB)
+        jobs = np.zeros(1, JOB)
+        job = jobs[0]
+        job["arrival"], job["max_future"], job["clock"] = arrival, max_future, clock
+        job["continues"], job["flushing"] = batch.continues, flushing
         messages = _NO_MESSAGES if batch.messages is None else batch.messages
         arrivals = _NO_ARRIVALS if batch.arrivals is None else batch.arrivals
         columns = (order, slots, batch.series, batch.times, batch.values, messages, arrivals)
-        job = jobs[0]
-        while job["position"] < len(order):
+        while (position := job["position"]) < len(order):
             count = make_points(rows, jobs, *columns, self._points, self._values)
             self._feed(count, float(clock), outcome)
+            if count - (job["position"] - position) > _MUCH_FILLING:
+                meanwhile()
         _account(job, batch, outcome.receipt)
         return outcome
 
@@ -131,7 +149,9 @@ def _account(job: Row, batch: Batch, receipt: Receipt) -> None:
             example = job["examples"][verdict]
             time = int(batch.times[example])
             problem = wording.format(
-                value=batch.values[example], time="now" if time == NO_TIME else rfc3339(time)
+                value=batch.values[example],
+                now=rfc3339(job["arrival"] // NS * NS),
+                time="now" if time == NO_TIME else rfc3339(time),
             )
             name = short_name(batch.keys[batch.series[example]])
             receipt.drops.add(reason, f"{name}: {problem}", counts[verdict])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lpacfd.arrays import Codes, Floats, Ints
-from lpacfd.engine.grid import close_cell, place
+from lpacfd.engine.grid import close_cell, is_valid, place
 from lpacfd.engine.order import (
     ACCEPTED,
     NOT_A_NUMBER,
@@ -16,6 +16,7 @@ from lpacfd.engine.order import (
     oldest_held,
     prefetch_recent,
 )
+from lpacfd.engine.repeats import LONG_RUN, is_resent
 from lpacfd.engine.row import Rows
 from lpacfd.engine.rules import MAX_FILL
 from lpacfd.jit.decorators import lean
@@ -30,6 +31,8 @@ JOB = np.dtype(
         ("continues", "?"),
         ("flushing", "?"),  # each "reading" only names a series whose buffers are to be emptied
         ("offered", "?"),  # the reading at `position` is in, but its points are not all out
+        ("opening", "?"),  # the reading at `position` is the first of its series in the batch
+        ("resent", "?"),  # all of this series' readings in the batch have come before
         ("position", "i8"),
         ("verdicts", "i8", (OUT_OF_RANGE + 1,)),
         ("examples", "i8", (OUT_OF_RANGE + 1,)),  # the first reading to get each verdict
@@ -99,7 +102,13 @@ def make_points(
         row = rows[slot]
         if not (job["offered"] or job["flushing"]):
             previous = order[position - 1]
-            if position == 0 or slots[series[previous]] != slot:
+            job["opening"] = position == 0 or slots[series[previous]] != slot
+            if job["opening"]:
+                job["resent"] = False
+                far = position + LONG_RUN - 1
+                is_long = far < len(order) and slots[series[order[far]]] == slot
+                if is_long and times[reading] != NO_TIME:
+                    job["resent"] = is_resent(row, order, position, slots, series, times, readings)
                 in_first_message = len(messages) == 0 or messages[reading] == 0
                 row["in_run"] = row["in_run"] and job["continues"] and in_first_message
                 prefetch_recent(rows[slots[series[order[min(position + AHEAD, len(order) - 1)]]]])
@@ -107,22 +116,19 @@ def make_points(
                 row["in_run"] = False
 
             time, value = times[reading], readings[reading]
-            valid = row["low"] <= value <= row["high"]
             verdict = ACCEPTED
             if not math.isfinite(value):
                 verdict = NOT_A_NUMBER
             elif time == NO_TIME:
                 row["timed"] = False
-                value = value if valid else math.nan
                 arrival = arrivals[reading] if len(arrivals) > 0 else job["arrival"]
                 count = place(row, slot, arrival, value, points, values, count)
             else:
-                value = value if valid else math.nan
-                verdict = offer(row, time, value, job["arrival"], job["max_future"], job["clock"])
+                verdict = offer(row, job, time, value)
             if verdict == ACCEPTED:
                 row["seen"] = job["clock"]
                 row["stale"] = False
-                verdict = ACCEPTED if valid else OUT_OF_RANGE
+                verdict = ACCEPTED if is_valid(row, value) else OUT_OF_RANGE
             if job["verdicts"][verdict] == 0:
                 job["examples"][verdict] = reading
             job["verdicts"][verdict] += 1

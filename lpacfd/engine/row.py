@@ -4,6 +4,7 @@ Each series owns its arrays, whatever their size, and the row holds their addres
 compiled loop serves series of any settings, and adding a series moves no other's state.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,16 @@ Row = Any
 """One record of ROW; numpy's types cannot say so."""
 Rows = NDArray[np.void]
 
-STATUSES = ("warming", "live", "flat", "stale")
-"""By the monitor's codes, and then the one status that only the engine knows."""
-STALE = STATUSES.index("stale")
+STATUSES = ("warming", "live", "flat", "stale", "out_of_range")
+"""By the monitor's codes, and then the two that only the engine knows."""
+STALE, OUT_OF_RANGE_STATUS = STATUSES.index("stale"), STATUSES.index("out_of_range")
 
 # Times are nanoseconds since 1970. `seen` and `peak_at` are on the engine's clock.
 _TRACK = [
     # Order
     ("stamped", "i8"),  # timestamped readings put in the `recent` rings so far
     ("held", "i8"),  # how many of the newest of those still wait for late ones
+    ("digested", "i8"),  # long batches put in `digests` so far
     ("first_stamp", "i8"),
     ("newest", "i8"),
     ("skew", "i8"),  # how far the sender's clock was ahead of ours
@@ -34,7 +36,6 @@ _TRACK = [
     ("has_total", "?"),
     ("has_point", "?"),
     ("status", "i1"),
-    ("firing", "?"),
     ("last_time", "i8"),
     ("usual_interval", "f8"),  # seconds; near the 90th percentile
     ("intervals", "i8"),
@@ -61,9 +62,15 @@ _TRACK = [
     ("seen", "f8"),
     ("was_live", "?"),
     ("stale", "?"),
+    ("out_of_range", "?"),  # for as long as would make it stale, no reading has been valid
+    ("invalid_from", "i8"),  # the time of the first in the present run of those, or NO_TIME
 ]
 TRACK = np.dtype(_TRACK, align=True)
-"""The part of a row that is saved. It comes first, so it is a prefix of the row's bytes."""
+"""The part of a row that is saved. It comes first, so it is a prefix of the row's bytes.
+
+It is restored by field name, and so are the rings. A field that a stored series lacks has the value
+of `Blueprint.row`. A field whose meaning changes needs a new name.
+"""
 
 _SETTINGS = [
     ("step", "i8"),
@@ -91,10 +98,32 @@ _SETTINGS = [
     ("has_companions", "?"),
     ("alert_on_stale", "?"),
     ("alert_on_flat", "?"),
+    ("alert_on_out_of_range", "?"),
     ("used", "?"),
 ]
-RINGS = ("recent_times", "recent_values", "times", "values", "frames", "gaps", "anchors")
+RINGS = (
+    "recent_times",
+    "recent_values",
+    "fingerprints",
+    "digests",
+    "times",
+    "values",
+    "frames",
+    "gaps",
+    "anchors",
+)
 _ADDRESSES = [(f"{name}_at", "i8") for name in ("monitor", *RINGS)]
 _BOOKKEEPING = [("sequence", "i8"), ("group", "i4"), ("dirty", "?")]
 
 ROW = np.dtype([*_TRACK, *_SETTINGS, *_ADDRESSES, *_BOOKKEEPING], align=True)
+
+SIGNS_OF_LIFE = ("seen", "stale", "out_of_range", "invalid_from")
+"""What is true of the sensor, under whatever settings its readings are taken."""
+
+
+def copy_fields(source: Row, target: Row, names: Iterable[str]) -> None:
+    """Copy those of the fields that the source has too, in the same shape."""
+    known = source.dtype.fields
+    for name in names:
+        if name in known and known[name][0].shape == target.dtype[name].shape:
+            target[name] = source[name]

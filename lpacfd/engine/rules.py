@@ -56,6 +56,7 @@ class Rule(Struct, frozen=True, kw_only=True):
     hold: Duration = Duration(300)
     alert_on_stale: bool = False
     alert_on_flat: bool = False
+    alert_on_out_of_range: bool = False
     metric_lags: Annotated[int, Meta(ge=0)] | None = None
     history: bool = True
 

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from lpacfd.readings.keys import SeriesKey
 
-TRACK_VERSION = 1
+TRACK_VERSION = 2
 """The version of `track` and `history`; the monitor's state has its own."""
 
 

@@ -15,7 +15,7 @@ from lpacfd.engine.blueprint import FRAMES, Blueprint
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
-from lpacfd.engine.row import Row
+from lpacfd.engine.row import RINGS, Row, copy_fields
 from lpacfd.readings.keys import SeriesKey, series_id
 
 
@@ -105,12 +105,10 @@ class Series:
         )
 
     def adopt_rings(self, row: Row, old: np.ndarray[Any, Any]) -> None:
-        """Take over rings that were kept under a rule with other `lateness` or `history`."""
-        for name in ("times", "gaps", "anchors", "values", "frames"):
-            if old[name].shape == self.rings[name].shape:
-                self.rings[name] = old[name]
-            else:
-                row["history_from"] = row["count"]
+        """Take over the rings of another release, or of another `lateness` or `history`."""
+        copy_fields(old, self.rings, RINGS)
+        if any(old[name].shape != self.rings[name].shape for name in ("times", "values", "frames")):
+            row["history_from"] = row["count"]
         stamped, size = int(row["stamped"]), self.blueprint.recent_size
         old_size = len(old["recent_times"])
         numbers = np.arange(max(stamped - size, 0), stamped)

@@ -1,21 +1,18 @@
 """The series table: which series exist, in which slot and under which rule."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from lpacfd.detect.kernels import set_budget
 from lpacfd.detect.monitor import Monitor
-from lpacfd.detect.state.formats import STATE_VERSION
 from lpacfd.engine.arena import Arena
-from lpacfd.engine.blueprint import Blueprint, saved_rings, saved_settings
+from lpacfd.engine.blueprint import Blueprint, read_description, saved_settings, saved_types
 from lpacfd.engine.monitoring import budget
-from lpacfd.engine.row import RINGS, ROW, TRACK, Rows
+from lpacfd.engine.row import RINGS, ROW, SIGNS_OF_LIFE, TRACK, Row, Rows, copy_fields
 from lpacfd.engine.rules import Rule
-from lpacfd.engine.saved import TRACK_VERSION, Description, SavedSeries
+from lpacfd.engine.saved import SavedSeries
 from lpacfd.engine.series import Series
 from lpacfd.errors import LpacfdError
 from lpacfd.readings.keys import SeriesKey, split_key
@@ -93,35 +90,47 @@ class SeriesTable:
         )
 
     def restore(self, saved: SavedSeries) -> bool:
-        """False, with nothing added, if today's rule for the series cannot use its state."""
+        """False if today's rule for the series cannot use its state.
+
+        Then nothing is added, unless the rule alerts on a sensor that has failed. Such a series
+        starts afresh at once, since a dead sensor sends nothing that would bring it back.
+        """
         blueprint = self.blueprint_for(saved.key)
         if blueprint is None:
             return False
+        track_type, rings_type = saved_types(saved.description)
+        if len(saved.track) != track_type.itemsize or len(saved.history) != rings_type.itemsize:
+            raise LpacfdError("a stored series is not of the size that its description gives")
+        track = np.frombuffer(saved.track, track_type)[0]
+        if not blueprint.continues(saved.description):
+            if _may_alert(blueprint.rule, track):
+                slot = self.add(saved.key, blueprint)
+                copy_fields(track, self.rows[slot], (*SIGNS_OF_LIFE, "was_live", "usual_interval"))
+            return False
+
         state = np.frombuffer(saved.monitor, np.float64).copy()
         unchanged = saved.description == blueprint.description
-        rings = blueprint.rings
         if unchanged:
             monitor = Monitor.from_settings(blueprint.settings, state)
         else:
-            description = _read_description(saved.description)
-            monitor = Monitor.from_settings(saved_settings(description), state)
-            if description.points != blueprint.points or not monitor.retune(blueprint.settings):
-                return False
-            rings = saved_rings(description)
-        if len(saved.track) != TRACK.itemsize or len(saved.history) != rings.itemsize:
-            raise LpacfdError("a stored series is not of the size that its description gives")
-        if not unchanged and np.frombuffer(saved.track, TRACK)["held"] > blueprint.recent_size - 2:
-            blueprint = blueprint.holding
+            settings = saved_settings(read_description(saved.description))
+            monitor = Monitor.from_settings(settings, state)
+            monitor.retune(blueprint.settings)
+            if track["held"] > blueprint.recent_size - 2:
+                blueprint = blueprint.holding
 
         slot = self.add(saved.key, blueprint, monitor)
-        self._bytes()[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
         row, series = self.rows[slot], self.series[slot]
+        if track_type == TRACK:
+            self._bytes()[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
+        else:
+            copy_fields(track, row, TRACK.names or ())
         row["sequence"] = saved.sequence
         row["dirty"] = not unchanged
-        if rings == blueprint.rings:
+        if rings_type == blueprint.rings:
             series.rings.reshape(1).view(np.uint8)[:] = np.frombuffer(saved.history, np.uint8)
         else:
-            series.adopt_rings(row, np.frombuffer(saved.history, rings).reshape(()))
+            series.adopt_rings(row, np.frombuffer(saved.history, rings_type).reshape(()))
         if row["spacing"] > 0:
             set_budget(monitor.state, budget(row))
         return True
@@ -140,9 +149,7 @@ def _size(series: Series) -> int:
     return series.monitor.state.nbytes + series.rings.nbytes + TRACK.itemsize
 
 
-@functools.lru_cache(maxsize=64)
-def _read_description(text: str) -> Description:
-    description = msgspec.json.decode(text, type=Description)
-    if description.monitor_version > STATE_VERSION or description.track_version != TRACK_VERSION:
-        raise LpacfdError("a series was stored by a newer lpacfd; upgrade to open it")
-    return description
+def _may_alert(rule: Rule, track: Row) -> bool:
+    if rule.alert_on_out_of_range and "out_of_range" in track.dtype.names and track["out_of_range"]:
+        return True
+    return bool(track["was_live"]) and (rule.alert_on_stale or rule.alert_on_flat)

@@ -18,7 +18,7 @@ from lpacfd.detect.kernels import (
 )
 from lpacfd.detect.state.layout import State
 from lpacfd.engine.monitoring import PEAK_SECONDS, budget, buffer_of
-from lpacfd.engine.row import STALE, STATUSES, Rows
+from lpacfd.engine.row import OUT_OF_RANGE_STATUS, STALE, STATUSES, Rows
 from lpacfd.engine.series_table import SeriesTable
 from lpacfd.jit.decorators import kernel
 from lpacfd.readings.keys import SeriesKey, split_key
@@ -38,7 +38,7 @@ class FleetSnapshot:
     firing: Flags
     count: Ints
     has_pacf: Flags
-    """The window is full, and the series is not stale."""
+    """The window is full, and the series is neither stale nor out of range."""
     last_change: Ints
     changes: Ints
     """One column for each of CHANGE_KINDS."""
@@ -65,6 +65,9 @@ class Condition:
     hold: float
     alert_on_stale: bool
     alert_on_flat: bool
+    alert_on_out_of_range: bool = False
+    spacing: float = 0.0
+    last_time: int = 0
 
 
 @kernel
@@ -94,6 +97,8 @@ def _read_rows(rows: Rows, slots: Ints, clock: float, outs: Floats) -> float:
             out[OUT_SCORE] = max(out[OUT_SCORE], row["peak"])
         if row["stale"]:
             out[OUT_STATUS] = STALE
+        elif row["out_of_range"]:
+            out[OUT_STATUS] = OUT_OF_RANGE_STATUS
         elif row["spacing"] > 0:
             per_day += 86400 / (row["spacing"] * budget(row))
     return per_day
@@ -118,7 +123,8 @@ def read_fleet(table: SeriesTable, clock: float) -> FleetSnapshot:
         score=outs[:, OUT_SCORE],
         firing=outs[:, OUT_FIRING] != 0,
         count=column("count"),
-        has_pacf=(column("count") >= column("first_pacf")) & ~column("stale"),
+        has_pacf=(column("count") >= column("first_pacf"))
+        & ~(column("stale") | column("out_of_range")),
         last_change=column("last_change"),
         changes=column("changes"),
         crossings=column("crossings"),
@@ -170,11 +176,15 @@ def describe_series(table: SeriesTable, slot: int, clock: float) -> dict[str, An
 
 def read_condition(table: SeriesTable, slot: int) -> Condition:
     row, rule = table.rows[slot], table.series[slot].blueprint.rule
+    status = OUT_OF_RANGE_STATUS if row["out_of_range"] else row["status"]
     return Condition(
-        status=STATUSES[STALE if row["stale"] else row["status"]],
+        status=STATUSES[STALE if row["stale"] else status],
         firing=table.series[slot].monitor.firing,
         was_live=bool(row["was_live"]),
         hold=float(rule.hold),
         alert_on_stale=rule.alert_on_stale,
         alert_on_flat=rule.alert_on_flat,
+        alert_on_out_of_range=rule.alert_on_out_of_range,
+        spacing=float(row["spacing"]),
+        last_time=int(row["last_time"]),
     )

@@ -20,5 +20,11 @@ class Limits(Struct, frozen=True, kw_only=True):
     max_labels: Count = 64
     max_name_length: Count = 512
     max_label_length: Count = 2048
+    max_total_label_bytes: Count | None = None
     max_queued_readings: Count = 2_000_000
     max_future: Duration = Duration(600)
+
+    @property
+    def total_label_bytes(self) -> int:
+        """A scrape repeats a series' labels on each of some 30 lines."""
+        return self.max_total_label_bytes or 2 * self.max_label_length

@@ -266,3 +266,16 @@ def test_metric_lags_past_max_lag_mean_all():
     engine = engine_with(metric_lags=10**30)
     send(engine, [1])
     assert engine.fleet().metric_lags.tolist() == [10]
+
+
+@pytest.mark.parametrize("labels", [{f"l{n}": "x" * 100 for n in range(60)}, {"a": "界" * 1400}])
+def test_labels_are_limited_in_total_but_a_stored_series_goes_on(labels):
+    key, strict = series_key("flow", labels), Engine()
+    drops = send(strict, [1], key=key).receipt.drops
+    assert drops.counts == {"bad_name": 1}
+    assert "limits.max_total_label_bytes is 4,096" in drops.problems[0]
+
+    lenient = Engine(*settings({"max_total_label_bytes": 10_000}))
+    send(lenient, [1], key=key)
+    assert strict.restore(lenient.dump(key))
+    assert send(strict, [1], key=key).receipt.accepted == 1
