@@ -32,11 +32,14 @@ _VARIABLE = re.compile(r"\$\$\{|\$\{(\w+)(?::-([^}]*))?\}")
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}(_\d{3})+")
 # A config copied from a web page may have no-break spaces before and after its keys.
 _PASTED_SPACES = re.compile(r"^[ \xa0-]*(?:\w+:[ \xa0]*)?", re.MULTILINE)
+# PyYAML quotes what it found, which may be a part of a secret. Its own tokens are in <>.
+_QUOTED_TEXT = re.compile(r""" (?:'(?!<)[^' ]*\w[^' ]*'|"[^" ]*\w[^" ]*")""")
+_CUT_AT_COMMA = "inside { }, a comma ends a value; put quotes round one that has a comma"
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _WANTED = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 
 
-def load_config(path: str | os.PathLike[str] | None) -> Config:
+def load_config(path: str | os.PathLike[str] | None, *, may_be_empty: bool = True) -> Config:
     """No path gives the defaults, and `-` reads standard input."""
     if path is None:
         return Config()
@@ -54,16 +57,18 @@ def load_config(path: str | os.PathLike[str] | None) -> Config:
         raise InputError(f"{name}: cannot read the config: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return parse_config(text, name)
+    return parse_config(text, name, may_be_empty=may_be_empty)
 
 
-def parse_config(text: str, name: str = "config") -> Config:
+def parse_config(text: str, name: str = "config", *, may_be_empty: bool = True) -> Config:
     """`name` is the file's path; relative paths in the text start from its folder."""
     text = _PASTED_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text)
     try:
         root = yaml.compose(text, yaml.SafeLoader)
         if root is None or _is_null(root):
-            return Config()
+            if may_be_empty:
+                return Config()
+            raise InputError(f"{name}: is empty; if you do want every default, write {{}} in it")
         config: Config = _Reader(name).read(root, Config, "the config")
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain_syntax(error, text, name)) from None
@@ -95,11 +100,18 @@ def _explain_syntax(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
         )
     elif "flow" in (error.context or "") and "${" in text:
         hint = "; inside [ ] or { }, put quotes round ${VAR}"
-    return f"{name}:{mark.line + 1}: not valid YAML: {error.problem}{hint}"
+    problem = _QUOTED_TEXT.sub("", error.problem or "")
+    return f"{name}:{mark.line + 1}: not valid YAML: {problem}{hint}"
 
 
 def _is_null(node: Node) -> bool:
     return node.tag == "tag:yaml.org,2002:null"
+
+
+def _has_no_colon(name: Node, value: Node) -> bool:
+    mark = name.end_mark
+    between = (mark.buffer or "")[mark.index : value.start_mark.index]
+    return _is_null(value) and value.start_mark.index >= mark.index and ":" not in between
 
 
 def _is_struct(kind: Any) -> bool:
@@ -116,6 +128,18 @@ def _nearest(word: str, known: Iterable[str]) -> str:
     known = sorted(known)
     close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+def _explain_unknown(name: Node, within: str, known: list[str]) -> str:
+    """A secret looks like a key in `{password: ab,secret: x}` and `{password:secret}`."""
+    mark = name.start_mark
+    if (mark.buffer or "")[: mark.index].endswith(","):
+        return f"unknown key in column {mark.column + 1} in {within}; {_CUT_AT_COMMA}"
+    word = re.split(r"[:= ]", name.value)[0]
+    if word in known:
+        return f"write `{word}: value`, with a space after the colon"
+    shown = word if word == name.value else f"{word}…"
+    return f"unknown key {shown!r} in {within}; {_nearest(name.value, known)}"
 
 
 class _Reader:
@@ -167,6 +191,9 @@ class _Reader:
             self._nodes += 1
             if not isinstance(name, ScalarNode) or self._nodes > _MAX_NODES:
                 self._fail(name, f"{key}: its keys must be plain words, and not too many")
+            # The rest of a value that was cut at a comma looks like a key, and may be a secret.
+            if node.flow_style and own and _has_no_colon(name, value):
+                self._fail(name, f"{key}: has a key without a value; {_CUT_AT_COMMA}")
             if name.tag == "tag:yaml.org,2002:merge":
                 for base in value.value if isinstance(value, SequenceNode) else [value]:
                     merged = self._entries(base, key) | merged
@@ -199,8 +226,7 @@ class _Reader:
                     self._fail(place, f"give {files[name]} or {name}, not both")
                 values[fields[files[name]].name] = self._secret_file(value, name)
             elif name not in fields:
-                known = [*fields, *files]
-                self._fail(place, f"unknown key {name!r} in {key}; {_nearest(name, known)}")
+                self._fail(place, _explain_unknown(place, key, [*fields, *files]))
             elif not _is_null(value) or _options(fields[name].type) == [Secret]:
                 # An empty secret is an error, since taking it as absent would switch access off.
                 kind = Secret if _is_null(value) else fields[name].type

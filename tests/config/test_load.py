@@ -126,3 +126,40 @@ def test_times_are_written_with_the_decimals_they_need():
     assert rfc3339(10 * 10**9) == "1970-01-01T00:00:10Z"
     assert rfc3339(-1) == "1969-12-31T23:59:59.999999999Z"
     assert rfc3339(1_500_000_000) == "1970-01-01T00:00:01.5Z"
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "password: ab,SECRET",
+        "password: ab, SECRET",
+        "password: ab,SECRET,SECRET",
+        "password: ab,SECRET: cd",
+        "password: ab,timeout",
+        "password:SECRET",
+        "password=SECRET",
+        "password SECRET",
+        "password: !SECRET!ab",
+        "password: *SECRET",
+        "password: ab[SECRET",
+        "password: [SECRET]",
+        "headers: {Authorization: Bearer ab,SECRET}",
+    ],
+)
+def test_a_secret_that_lacks_its_quotes_is_refused_and_not_repeated(entry):
+    text = f"sources:\n  - {{type: prometheus, url: 'http://p', query: q, username: u, {entry}}}"
+    with pytest.raises(InputError, match=r"^site.yaml:2: ") as refusal:
+        parse_config(text, "site.yaml")
+    assert "SECRET" not in str(refusal.value)
+
+
+def test_keys_inside_braces_may_be_close_together_or_left_empty():
+    (rule,) = parse_config("monitors: [{window: 64,max_lag: 3, step: , gap: null}]").monitors
+    assert rule == Rule(window=64, max_lag=3)
+
+
+@pytest.mark.parametrize("text", ["", "\ufeff \r\n", "# nothing\n", "---\n", "null"])
+def test_an_empty_file_can_be_refused(text, tmp_path):
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="is empty"):
+        load_config(tmp_path / "c.yaml", may_be_empty=False)
