@@ -1,27 +1,52 @@
 """The job's streams of readings: a folder of files, or Kafka."""
 
+import re
+from pathlib import Path
+
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 from pyspark.sql.types import StringType, StructField, StructType
 
 from lpacfd.errors import InputError
+from lpacfd.formats.text import decode_text
 
+_OPTION = re.compile(r"([\w.]+)\s*=\s*(.*[^\\]|)")
 _READING = ("series", "time", "value")
 # Times stay text, so that they are read by the daemon's rules and not by Spark's.
 _RECORD = "series string, time string, value string, labels map<string, string>"
 _PARQUET = "series string, time timestamp, value double, labels map<string, string>"
 
 
-def from_files(spark: SparkSession, folder: str, form: str, most: int | None) -> DataFrame:
+def read_source_options(path: str) -> dict[str, str]:
+    """Lines of `name=value`. No error repeats one, since they hold passwords."""
+    try:
+        text = decode_text(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"--source-options: cannot read {path}: {error.strerror}") from None
+    options = {}
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        if line and not line.startswith("#"):
+            if not (found := _OPTION.fullmatch(line)):
+                raise InputError(f"{path}:{number}: write each option on one line, as name=value")
+            options[found[1]] = found[2]
+    return options
+
+
+def from_files(
+    spark: SparkSession, folder: str, form: str, most: int | None, **options: str
+) -> DataFrame:
     """CSV and Parquet files must all have the columns of those that are there at the start."""
-    reader = spark.readStream.format(form)
+    # By default Spark skips, in silence, a file a week older than the newest that it has seen.
+    reader = spark.readStream.format(form).option("maxFileAge", "36500d").options(**options)
     if most:
         reader = reader.option("maxFilesPerTrigger", most)
     if form == "json":
         return reader.schema(_RECORD).load(folder)
     try:
-        found = spark.read.format(form).option("header", True).load(folder).schema
+        found = (
+            spark.read.format(form).options(**options).option("header", True).load(folder).schema
+        )
     except AnalysisException as error:
         if error.getCondition() == "PATH_NOT_FOUND":
             raise InputError(f"--input: there is no folder {folder}") from None
@@ -39,11 +64,13 @@ def from_files(spark: SparkSession, folder: str, form: str, most: int | None) ->
     return table.withColumn("labels", sql.struct(*values))
 
 
-def from_kafka(spark: SparkSession, servers: str, topics: str, most: int | None) -> DataFrame:
-    options = {"kafka.bootstrap.servers": servers, "subscribe": topics}
+def from_kafka(
+    spark: SparkSession, servers: str, topics: str, most: int | None, **options: str
+) -> DataFrame:
+    own = {"kafka.bootstrap.servers": servers, "subscribe": topics, "startingOffsets": "earliest"}
     if most:
-        options["maxOffsetsPerTrigger"] = str(most)
-    reader = spark.readStream.format("kafka").options(startingOffsets="earliest", **options)
+        own["maxOffsetsPerTrigger"] = str(most)
+    reader = spark.readStream.format("kafka").options(**own).options(**options)
     try:
         return from_messages(reader.load())
     except AnalysisException as error:

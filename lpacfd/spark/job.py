@@ -22,7 +22,7 @@ from lpacfd.runtime.logs import log_to_stderr
 from lpacfd.spark.bucket import Report
 from lpacfd.spark.driver import Driver
 from lpacfd.spark.driver_metrics import serve_metrics
-from lpacfd.spark.inputs import from_files, from_kafka
+from lpacfd.spark.inputs import from_files, from_kafka, read_source_options
 from lpacfd.spark.stream import STREAM_BUCKETS, monitor_results
 from lpacfd.store.folder import lock_folder
 from lpacfd.units import Duration
@@ -37,6 +37,9 @@ _OWN_ERROR = "lpacfd.errors."
 @click.option("--format", "form", type=click.Choice(["json", "csv", "parquet"]), default="json")
 @click.option("--kafka", metavar="HOST:PORT", help="Or read JSON records from these brokers.")
 @click.option("--topic", help="Kafka topics, with commas between.")
+@click.option(
+    "--source-options", metavar="FILE", help="Spark's options for the input, as name=value."
+)
 @click.option("--checkpoint", metavar="DIR", required=True, help="Where Spark keeps the state.")
 @click.option("--output", metavar="DIR", required=True, help="Where events are written.")
 @click.option("-c", "--config", "config_path", metavar="FILE", help="The daemon's config.")
@@ -68,15 +71,16 @@ def main(**options: Any) -> None:
 
 def _run(options: dict[str, Any]) -> None:
     config, folder = load_config(options["config_path"]), Path(options["state_dir"])
+    extra = read_source_options(options["source_options"]) if options["source_options"] else {}
     log_to_stderr()
     with lock_folder(folder), contextlib.closing(Driver(config, folder)) as driver:
         serve_metrics(driver, options["listen"])
         spark = SparkSession.builder.appName("lpacfd").getOrCreate()
         most = options["batch_limit"]
         if options["kafka"]:
-            readings = from_kafka(spark, options["kafka"], options["topic"], most)
+            readings = from_kafka(spark, options["kafka"], options["topic"], most, **extra)
         else:
-            readings = from_files(spark, options["folder"], options["form"], most)
+            readings = from_files(spark, options["folder"], options["form"], most, **extra)
         _set_defaults(spark, options["buckets"])
         writer = (
             monitor_results(readings, config, options["buckets"])

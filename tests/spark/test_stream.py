@@ -9,10 +9,11 @@ import pytest
 from pyspark.errors import StreamingQueryException
 from pyspark.sql import Observation, SparkSession
 from pyspark.sql import functions as sql
+from pyspark.sql.streaming import DataStreamReader
 
 from lpacfd.errors import InputError
 from lpacfd.spark import monitor_stream
-from lpacfd.spark.inputs import from_files, from_messages
+from lpacfd.spark.inputs import from_files, from_kafka, from_messages, read_source_options
 from tests.spark.recording import (
     CONFIG,
     ENVIRONMENT,
@@ -118,3 +119,41 @@ def test_a_csv_files_other_columns_are_labels(spark, tmp_path):
     assert monitor_stream(readings).isStreaming
     with pytest.raises(InputError, match="there is no folder"):
         from_files(spark, str(tmp_path / "absent"), "csv", None)
+
+
+@pytest.mark.parametrize(("options", "taken"), [({}, 2), ({"maxFileAge": "7d"}, 1)])
+def test_a_file_that_is_much_older_than_the_newest_is_read(spark, tmp_path, options, taken):
+    write_lines(tmp_path / "new.json", ROWS[:1])
+    readings = from_files(spark, str(tmp_path), "json", None, **options)
+    query = readings.writeStream.start(format="memory", queryName="ages")
+    try:
+        query.processAllAvailable()
+        write_lines(tmp_path / "_old.json", ROWS[1:2])
+        os.utime(tmp_path / "_old.json", (1e9, 1e9))
+        (tmp_path / "_old.json").rename(tmp_path / "old.json")
+        write_lines(tmp_path / "last.json", [])
+        query.processAllAvailable()
+    finally:
+        query.stop()
+    assert spark.table("ages").count() == taken
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_kafka_gets_the_options_of_a_file(spark, tmp_path, monkeypatch, encoding):
+    login = 'PlainLoginModule required username="u" password="a=b#c";'
+    text = f"# login\r\n\r\nkafka.sasl.jaas.config = {login}\r\nstartingOffsets=latest"
+    (tmp_path / "options").write_bytes(text.encode(encoding))
+    options, given = read_source_options(str(tmp_path / "options")), {}
+    monkeypatch.setattr(DataStreamReader, "options", lambda self, **o: given.update(o) or self)
+    with pytest.raises(InputError, match="needs Spark's connector"):
+        from_kafka(spark, "127.0.0.1:1", "readings", None, **options)
+    assert (given["kafka.sasl.jaas.config"], given["startingOffsets"]) == (login, "latest")
+
+
+@pytest.mark.parametrize("line", ["password SECRET", "kafka.sasl.jaas.config=SECRET \\"])
+def test_a_bad_line_of_options_is_named_and_not_repeated(tmp_path, line):
+    (tmp_path / "options").write_text(f"a=b\n{line}\n")
+    with pytest.raises(
+        InputError, match=r"options:2: write each option on one line, as name=value$"
+    ):
+        read_source_options(str(tmp_path / "options"))
