@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+import subprocess
 import time
 from urllib.parse import urlencode
 
@@ -10,7 +11,7 @@ import pytest
 
 from lpacfd.sources.pump_house import FAULTY, SENSORS
 from tests.deploy.files import DEPLOY, alert_rules
-from tests.support.environment import wait_for
+from tests.support.environment import program, wait_for
 from tests.support.servers import Daemon, Prometheus
 
 DASHBOARDS = {
@@ -134,3 +135,27 @@ def test_panels_fill_the_grid_without_overlapping(name):
         )
     ]
     assert sorted(cells) == list(itertools.product(range(len(cells) // 24), range(24)))
+
+
+def test_a_table_is_high_enough_for_a_row():
+    # Grafana's grid has 30 px a unit, with 8 between. A panel's title and padding take 48, and
+    # a table's header and each row 36.
+    heights = [panel["gridPos"]["h"] for panel in PANELS.values() if panel["type"] == "table"]
+    assert 38 * min(heights) - 8 >= 48 + 2 * 36
+
+
+def test_no_figure_of_the_daemon_is_empty_before_its_first_reading(tmp_path):
+    stats = [panel for panel in DASHBOARDS["daemon"]["panels"] if panel["type"] == "stat"]
+    cases = [
+        {"expr": f"count({fill(panel['targets'][0]['expr'])})", "exp_samples": [{"value": 1}]}
+        for panel in stats
+    ]
+    with Daemon(tmp_path) as daemon:
+        lines = daemon.request("/metrics").body.decode()
+    series = [
+        {"series": f'{name}{{instance="a"}}', "values": value}
+        for name, value in re.findall(r"(?m)^(lpacfd_\w+) (\S+)$", lines)
+    ]
+    test = {"tests": [{"interval": "1m", "input_series": series, "promql_expr_test": cases}]}
+    (tmp_path / "idle.yml").write_text(json.dumps(test))
+    subprocess.run([program("promtool"), "test", "rules", tmp_path / "idle.yml"], check=True)
