@@ -35,6 +35,7 @@ from lpacfd.engine.snapshot import (
 from lpacfd.readings.batch import Batch
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.readings.limits import Limits
+from lpacfd.readings.repeated_hour import HourPlacer
 
 __all__ = ["Admitted", "Condition", "Engine", "Outcome", "Sweep"]
 
@@ -60,7 +61,11 @@ class Engine:
     # Readings
 
     def ingest(self, batch: Batch, arrival: int, clock: float = 0.0) -> Outcome:
-        return self.feed(self.admit(batch), arrival, clock)
+        return self.feed(self.admit(self.hour_placer().place(batch, arrival)), arrival, clock)
+
+    def hour_placer(self) -> HourPlacer:
+        """For batches that are about to be admitted, and have yet to be fed."""
+        return HourPlacer(self._recent_readings)
 
     def admit(self, batch: Batch, replaying: bool = False) -> Admitted:
         """Create the batch's new series, and take out the readings of those that are refused.
@@ -222,6 +227,15 @@ class Engine:
         failed |= rows["out_of_range"] & rows["alert_on_out_of_range"]
         slots = np.flatnonzero(firing(rows) | failed).tolist()
         return {table.series[slot].key: read_condition(table, slot) for slot in slots}
+
+    def _recent_readings(self, key: SeriesKey) -> list[tuple[int, float]]:
+        """Those with times of their own, oldest first."""
+        if (slot := self._table.slots.get(key)) is None:
+            return []
+        rings, count = self._table.series[slot].rings, int(self._table.rows[slot]["stamped"])
+        times, values = rings["recent_times"], rings["recent_values"]
+        places = np.arange(max(count - len(times), 0), count) % len(times)
+        return list(zip(times[places].tolist(), values[places].tolist(), strict=True))
 
     def _keys_at(self, slots: list[int]) -> list[SeriesKey]:
         return [self._table.series[slot].key for slot in slots]

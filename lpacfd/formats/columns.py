@@ -17,6 +17,7 @@ from lpacfd.formats.table.roles import Layout
 from lpacfd.readings.batch import NO_TIME, Batch, Drops
 from lpacfd.readings.keys import SeriesKey, display_name
 from lpacfd.readings.limits import Limits
+from lpacfd.readings.repeated_hour import HourPlacer
 from lpacfd.units import NS, rfc3339
 
 _LENGTHS = {"year": 4, "month": 7, "date": 10}
@@ -77,7 +78,7 @@ def read_columns(chunks: Iterable[bytes], options: TableOptions | None = None) -
     recording = RecordingReader(options or TableOptions(), Limits(), UTC)
     reader = recording.table
     reader.keeps_placeholders = True
-    batches = list(recording.read_to_end(chunks))
+    batches = list(map(HourPlacer().place, recording.read_to_end(chunks)))
     table = Table([], None, reader.notes)
     for batch in batches:
         table.drops.merge(batch.drops)

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from lpacfd.errors import InputError
 from lpacfd.formats.text import quoted
+from lpacfd.readings.batch import RepeatedTime
 from lpacfd.units import NS
 
 MAX_SECONDS = 9_200_000_000
@@ -73,13 +74,21 @@ def civil_time(fields: list[int], fraction: str | None, offset: str | None, zone
     seconds = (local - _EPOCH) // _SECOND + carried
     if abs(seconds) >= MAX_SECONDS:
         raise ValueError("the year must be between 1679 and 2260")
-    seconds -= _offset_seconds(offset) if offset else zone_offset(local, zone)
-    return seconds * NS + int((fraction or "")[:9].ljust(9, "0"))
+    first, second = [_offset_seconds(offset)] * 2 if offset else zone_offsets(local, zone)
+    time = (seconds - first) * NS + int((fraction or "")[:9].ljust(9, "0"))
+    if first > second:
+        time = RepeatedTime(time)
+        time.length = (first - second) * NS
+    return time
 
 
-def zone_offset(local: datetime, zone: tzinfo) -> int:
-    """By how many seconds the zone's clocks are ahead of UTC when they show this time."""
-    return (zone.utcoffset(local) or timedelta()) // _SECOND
+def zone_offsets(local: datetime, zone: tzinfo) -> tuple[int, int]:
+    """By how many seconds the zone's clocks are ahead of UTC when they show this time, and when
+    they show it a second time, as they do for an hour in autumn."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return fixed // _SECOND, fixed // _SECOND
+    first, second = zone.utcoffset(local), zone.utcoffset(local.replace(fold=1))
+    return (first or timedelta()) // _SECOND, (second or timedelta()) // _SECOND
 
 
 def _offset_seconds(offset: str) -> int:

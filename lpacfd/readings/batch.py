@@ -17,6 +17,12 @@ NO_TIME = -(2**63)
 MAX_PROBLEMS = 10
 
 
+class RepeatedTime(int):
+    """A local time that may be `length` later, as the clocks went back. See `repeated_hour`."""
+
+    length: int
+
+
 class Reason(StrEnum):
     """Why a reading was dropped: the `reason` of `lpacfd_observations_dropped_total`."""
 
@@ -85,6 +91,8 @@ class Batch:
     """Its first message is a further piece of a request or file, so equal times are kept."""
     arrivals: Ints | None = None
     """When each reading arrived, if the batch was collected over a while."""
+    repeated: dict[int, int] = field(default_factory=dict)
+    """Those of the times that are a `RepeatedTime`, each with its length."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -142,12 +150,16 @@ class BatchBuilder:
         self._values += values
 
     def build(self) -> Batch:
+        repeated: dict[int, int] = {}
+        if RepeatedTime in set(map(type, self._times)):
+            repeated = {time: time.length for time in self._times if type(time) is RepeatedTime}
         return Batch(
             list(self._codes),
             np.array(self._series, np.int32),
             np.array(self._times, np.int64),
             np.array(self._values, np.float64),
             self.drops,
+            repeated=repeated,
         )
 
 

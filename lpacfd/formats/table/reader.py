@@ -14,6 +14,7 @@ from lpacfd.formats.table.rows import RowReader
 from lpacfd.formats.table.timing import UnsettledDates
 from lpacfd.readings.batch import MAX_PROBLEMS, Batch, BatchBuilder, Reason
 from lpacfd.readings.limits import Limits
+from lpacfd.readings.repeated_hour import HourPlacer
 
 SAMPLE_BYTES = 256 * 1024
 LOOK_AHEAD_BYTES = 32 * 1024 * 1024
@@ -186,10 +187,11 @@ def read_table(
     first = next(batches, None)
     first = BatchBuilder().build() if first is None else first
     first.drops.problems = (reader.notes + first.drops.problems)[:MAX_PROBLEMS]
-    yield first
+    hours = HourPlacer()
+    yield hours.place(first)
     for batch in batches:
         batch.continues = True
-        yield batch
+        yield hours.place(batch)
 
 
 def _read_all(reader: TableReader, decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[Batch]:

@@ -107,8 +107,7 @@ class RowReader:
             good = piece.good
             values, times, local, groups = values[good], times[good], local[good], groups[good]
         width = values.shape[1]
-        if self.layout.timing:
-            self.clock.to_utc(times, local, groups, keys[::width])
+        repeated = self.clock.to_utc(times, local) if self.layout.timing else {}
         series, readings = groups, values.ravel()
         if width > 1:
             series = (groups[:, None] * np.int32(width) + np.arange(width, dtype=np.int32)).ravel()
@@ -116,7 +115,7 @@ class RowReader:
         if missing and not self.keeps_placeholders:
             kept = ~np.isnan(readings)
             series, times, readings = series[kept], times[kept], readings[kept]
-        return Batch(keys, series, times, readings, piece.drops)
+        return Batch(keys, series, times, readings, piece.drops, repeated=repeated)
 
     def _drop_faulty(self, piece: _Piece) -> None:
         width, readings = len(self.layout.names), len(self.layout.values)
