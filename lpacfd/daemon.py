@@ -20,7 +20,7 @@ from lpacfd.engine import warm
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.errors import InputError, Unavailable
 from lpacfd.runtime.core import Runtime
-from lpacfd.runtime.logs import log_event, log_to_stderr
+from lpacfd.runtime.logs import log_to_stderr
 from lpacfd.service import Sink, Source
 from lpacfd.store.folder import default_folder, lock_folder
 from lpacfd.web import ingest
@@ -73,7 +73,7 @@ def run_daemon(
     log_to_stderr()
     sys.setswitchinterval(_SWITCH_SECONDS)
     runtime = Runtime(
-        first, folder, load=load_again, on_event=on_event or log_event, extra_sources=extra_sources
+        first, folder, load=load_again, on_event=on_event, extra_sources=extra_sources
     )
     with lock_folder(folder) if folder else contextlib.nullcontext():
         asyncio.run(_run(runtime, folder, on_ready))

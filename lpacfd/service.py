@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 if TYPE_CHECKING:
     from lpacfd.config.schema import Config
@@ -13,8 +13,13 @@ if TYPE_CHECKING:
     from lpacfd.engine.events import SeriesEvent
     from lpacfd.engine.history import History
     from lpacfd.readings.batch import Batch, Drops, Receipt
+    from lpacfd.store.incident import Incident, Review
+    from lpacfd.store.saved_incidents import Selected, Selection
+    from lpacfd.store.saved_mutes import Mute
 
 T = TypeVar("T")
+
+MAX_MUTES = 200
 
 
 class Sink(Protocol):
@@ -66,11 +71,15 @@ class SourceStatus:
 @dataclass
 class ReceiverStatus:
     name: str
-    """Names one Alertmanager or webhook, without the secret parts of its URL."""
+    """Names one receiver, without the secret parts of its URL."""
     delivered: int = 0
     failures: int = 0
     discarded: int = 0
     pending: int = 0
+    oldest_pending: float = 0.0
+    """Seconds for which the oldest notice has been overdue."""
+    problem: str | None = None
+    """Why deliveries are failing, while they are."""
 
 
 @dataclass
@@ -85,6 +94,8 @@ class Health:
     receivers: list[ReceiverStatus] = field(default_factory=list)
     firing: frozenset[str] = frozenset()
     """The ids of the series that have a firing alert."""
+    muted: frozenset[str] = frozenset()
+    """The ids of the series that a mute covers."""
     queued_readings: int = 0
     refused_batches: int = 0
     store_up: bool = True
@@ -97,12 +108,39 @@ class Health:
     last_reload_success: float = 0.0
 
 
+class MuteInForce(NamedTuple):
+    mute: Mute
+    series: int
+    """How many series it covers."""
+
+
+class Desk(Protocol):
+    """What people do about incidents. A write is done once it would survive `kill -9`."""
+
+    def incidents(self, selection: Selection) -> Future[Selected]: ...
+
+    def find(self, ids: Sequence[str]) -> Future[list[Incident]]: ...
+
+    def review(self, ids: Sequence[str], review: Review | None) -> Future[list[Incident]]:
+        """None takes reviews back. Gives the incidents that were found, as they now stand."""
+
+    def mutes(self) -> Future[list[MuteInForce]]: ...
+
+    def mute(self, mute: Mute) -> Future[MuteInForce | None]:
+        """None if there are `MAX_MUTES` already."""
+
+    def unmute(self, mute_id: str) -> Future[bool]: ...
+
+
 class Service(Sink, Protocol):
     """The daemon as the HTTP routes see it."""
 
     @property
     def config(self) -> Config:
         """The config in force. A reload swaps it, so look it up for each request."""
+
+    @property
+    def desk(self) -> Desk: ...
 
     def health(self) -> Health: ...
 

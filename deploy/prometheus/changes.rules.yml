@@ -5,14 +5,17 @@ groups:
   - name: lpacfd-changes
     rules:
       # No `for`: lpacfd has already weighed the evidence. The counter catches an alert that came
-      # and went between two scrapes.
+      # and went between two scrapes. While a series is muted, lpacfd_alert_firing is 0.
       - alert: LpacfdChange
         expr: |
           (
             lpacfd_alert_firing == 1
             unless ignoring (status) lpacfd_series_status{status=~"stale|flat"} == 1
           )
-          or sum without (kind) (increase(lpacfd_changes_total[5m])) > 0
+          or (
+            sum without (kind) (increase(lpacfd_changes_total[5m])) > 0
+            unless max_over_time(lpacfd_series_muted[5m])
+          )
         labels:
           severity: warning
         annotations:

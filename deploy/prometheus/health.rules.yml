@@ -68,6 +68,9 @@ groups:
         expr: |
           sum by (job, instance) (lpacfd_series_status{status="stale"})
           == on (job, instance) group_right () lpacfd_series
+          unless on (job, instance) (
+            count by (job, instance) (lpacfd_series_muted) == on (job, instance) lpacfd_series
+          )
         for: 5m
         labels:
           severity: warning
@@ -106,6 +109,16 @@ groups:
         annotations:
           summary: "lpacfd cannot deliver alerts to {{ $labels.receiver }}."
           description: "They wait in the outbox. The log of {{ $labels.instance }} says why."
+
+      # This also catches a receiver that takes every request, but too slowly.
+      - alert: LpacfdDeliveryOverdue
+        expr: lpacfd_alerts_pending_age_seconds > 600
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Alerts for {{ $labels.receiver }} are held up."
+          description: "The oldest at {{ $labels.instance }} has waited {{ $value | humanizeDuration }}."
 
       - alert: LpacfdAlertsDiscarded
         expr: sum without (result) (increase(lpacfd_alert_deliveries_total{result="discarded"}[1h])) > 0

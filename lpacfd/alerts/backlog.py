@@ -1,20 +1,19 @@
 """What one receiver is still owed, and in what order. No I/O and no clock."""
 
-from collections import deque
+from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.store.incident import Incident
-from lpacfd.units import NS
 
 MAX_MISSED = 10_000
 """Incidents kept for a receiver that began and ended without it. Open ones are always kept."""
+MAX_REFUSALS = 8
 
-_BATCH = 200
-_LATE = 10 * NS
-_MIN_SHOWN = 45 * NS  # past Alertmanager's default group_wait
-_MIN_VALID = 15 * 60 * NS  # outlasts a restart of the daemon or its host
-_RESEND_RESOLVED_FOR = 5 * 60 * NS
+_TRIES_A_TURN = 2
+_TRIES_IN_ORDER = 6
+_AGED = 100
 
 Announcements = dict[str, int | None]
 """By incident id: when the receiver heard that it fired, or None once nothing more is owed."""
@@ -32,7 +31,10 @@ class Notice:
 
 
 class Backlog:
-    """A webhook's backlog: one notice at a time, oldest first, firing before resolved."""
+    """A webhook's backlog: one notice at a time, oldest first, firing before resolved.
+
+    A notice that keeps failing lets the others pass, since the fault may lie in it alone.
+    """
 
     def __init__(self) -> None:
         self.delivered = 0
@@ -42,111 +44,122 @@ class Backlog:
         # Dicts, as sets that keep their order.
         self._due: dict[str, None] = {}
         self._missed: dict[str, None] = {}
+        self._tries: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
         self._progress: Announcements = {}
 
     @property
     def pending(self) -> int:
         return len(self._due)
 
+    @property
+    def has_failing(self) -> bool:
+        return bool(self._tries)
+
+    def age(self, now: int) -> int:
+        """For how long the oldest notice has been overdue."""
+        oldest = (self._incidents[incident_id] for incident_id in islice(self._due, _AGED))
+        return max(0, now - min(map(self._due_at, oldest), default=now))
+
     def offer(self, incident: Incident, announced_at: int | None = None) -> None:
         """Take a new incident, or a later state of a known one."""
+        if incident.id not in self._incidents:
+            # It is owed again, so the record of an earlier end must not be written.
+            self._progress.pop(incident.id, None)
         self._incidents[incident.id] = incident
         if announced_at is not None:
             self._announced[incident.id] = announced_at
-        announced = incident.id in self._announced
-        if not (announced and incident.is_open):
-            self._due[incident.id] = None
-        if not (announced or incident.is_open):
-            self._missed[incident.id] = None
+        self._sort(incident)
         if len(self._missed) > MAX_MISSED:
             self.discarded += 1
             self._forget(next(iter(self._missed)))
 
     def next_notices(self, now: int) -> list[Notice]:
         """The next request's content. It stays owed until it is settled."""
+        chosen: Incident | None = None
+        held_up: set[SeriesKey] = set()
         for incident_id in self._due:
-            announced = incident_id in self._announced
-            return [Notice(self._incidents[incident_id], firing=not announced, final=announced)]
-        return []
+            incident = self._incidents[incident_id]
+            if incident.key in held_up:
+                continue
+            if chosen is None or self._turn(incident) < self._turn(chosen):
+                chosen = incident
+            if not self._turn(chosen):
+                break
+            if self._tries[incident_id] < _TRIES_IN_ORDER:
+                held_up.add(incident.key)
+        if chosen is None:
+            return []
+        announced = chosen.id in self._announced
+        return [Notice(chosen, firing=not announced, final=announced)]
 
-    def settle(self, notices: list[Notice], now: int, delivered: bool = True) -> None:
-        """The notices have arrived, or have been given up."""
+    def settle(self, notices: list[Notice], now: int) -> None:
+        """The notices have arrived."""
         for notice in notices:
+            self._pardon(notice.incident.id)
             incident = self._incidents.get(notice.incident.id)
             if incident is None or notice.resend:
                 continue
-            self.delivered += delivered
-            self.discarded += not delivered
+            self.delivered += 1
             if notice.final:
                 self._forget(incident.id)
-                continue
-            self._announced[incident.id] = self._progress[incident.id] = now
-            self._missed.pop(incident.id, None)
-            if incident.is_open:
-                del self._due[incident.id]
+            else:
+                self._announced[incident.id] = self._progress[incident.id] = now
+                self._sort(incident)
+
+    def fail(self, notices: list[Notice], now: int, refused: bool) -> int:
+        """Returns how often they have failed, or 0 if they are now discarded."""
+        ids = [notice.incident.id for notice in notices if notice.incident.id in self._incidents]
+        self._tries.update(ids)
+        self._refusals.update(ids if refused else ())
+        if ids and min(self._refusals[incident_id] for incident_id in ids) >= MAX_REFUSALS:
+            self._discard(notices, now)
+            return 0
+        return min((self._tries[incident_id] for incident_id in ids), default=1)
 
     def take_progress(self) -> Announcements:
         progress, self._progress = self._progress, {}
         return progress
 
+    def _sort(self, incident: Incident) -> None:
+        """Put it among those that are due, those that wait, or those that are done with."""
+        announced = incident.id in self._announced
+        if self._is_moot(incident, announced):
+            self._forget(incident.id)
+            return
+        if not announced or self._is_over(incident):
+            self._due[incident.id] = None
+        else:
+            self._due.pop(incident.id, None)
+        if announced or incident.is_open:
+            self._missed.pop(incident.id, None)
+        else:
+            self._missed[incident.id] = None
+
+    def _is_moot(self, incident: Incident, announced: bool) -> bool:
+        return incident.muted and not announced
+
+    def _is_over(self, incident: Incident) -> bool:
+        return not incident.is_open
+
+    def _due_at(self, incident: Incident) -> int:
+        return (incident.id in self._announced and incident.ends_at) or incident.starts_at
+
+    def _turn(self, incident: Incident) -> int:
+        return self._tries[incident.id] // _TRIES_A_TURN
+
+    def _discard(self, notices: list[Notice], now: int) -> None:
+        """With the whole incident: an end means nothing to a receiver that missed the start."""
+        for notice in notices:
+            self.discarded += 1
+            self._forget(notice.incident.id)
+
+    def _pardon(self, incident_id: str) -> None:
+        self._tries.pop(incident_id, None)
+        self._refusals.pop(incident_id, None)
+
     def _forget(self, incident_id: str) -> None:
         for table in (self._incidents, self._announced, self._due, self._missed):
             table.pop(incident_id, None)
+        self._pardon(incident_id)
         self._progress[incident_id] = None
-
-
-class AlertmanagerBacklog(Backlog):
-    """Alertmanager keeps no alert through a restart, so all that it should show is re-sent.
-
-    It also tells nobody of an alert that is over by the time its group is next flushed. So one
-    that arrives late is shown as firing for as long as it lasted, up to its `hold`, even if the
-    incident has ended.
-    """
-
-    def __init__(self, resend_every: int) -> None:
-        super().__init__()
-        self.resend_every = resend_every
-        self._round: dict[str, Incident] = {}
-        self._round_began = 0
-        self._resolved: deque[tuple[int, Incident]] = deque(maxlen=MAX_MISSED)
-
-    def next_notices(self, now: int) -> list[Notice]:
-        due = (self._notice(self._incidents[incident_id], now) for incident_id in self._due)
-        notices = list(islice((notice for notice in due if not notice.resend), _BATCH))
-        if not self._round and abs(now - self._round_began) >= self.resend_every:
-            self._begin_round(now)
-        taken = {notice.incident.id for notice in notices}
-        resends = (incident for incident in self._round.values() if incident.id not in taken)
-        return notices + [self._resend(incident, now) for incident in islice(resends, _BATCH)]
-
-    def settle(self, notices: list[Notice], now: int, delivered: bool = True) -> None:
-        super().settle(notices, now, delivered)
-        for notice in notices:
-            self._round.pop(notice.incident.id, None)
-            if not (notice.firing or notice.resend):
-                self._resolved.append((now, notice.incident))
-
-    def _begin_round(self, now: int) -> None:
-        while self._resolved and abs(now - self._resolved[0][0]) > _RESEND_RESOLVED_FOR:
-            self._resolved.popleft()
-        self._round = {incident_id: self._incidents[incident_id] for incident_id in self._announced}
-        self._round |= {incident.id: incident for _, incident in self._resolved}
-        self._round_began = now
-
-    def _resend(self, incident: Incident, now: int) -> Notice:
-        if current := self._incidents.get(incident.id):
-            return self._notice(current, now)
-        return Notice(incident, firing=False, final=True, resend=True, ends_at=incident.ends_at)
-
-    def _notice(self, incident: Incident, now: int) -> Notice:
-        announced_at = self._announced.get(incident.id)
-        lasted = (incident.ends_at or now) - incident.starts_at
-        shown_for = max(min(lasted, incident.hold), _MIN_SHOWN)
-        valid_until = now + max(_MIN_VALID, 4 * self.resend_every)
-        if announced_at is None:
-            ends_at = valid_until if incident.is_open else now + shown_for
-            return Notice(incident, firing=True, final=not incident.is_open, ends_at=ends_at)
-        late = announced_at - incident.starts_at > _LATE
-        if incident.is_open or (late and abs(now - announced_at) < shown_for):
-            return Notice(incident, firing=True, final=False, resend=True, ends_at=valid_until)
-        return Notice(incident, firing=False, final=True, ends_at=incident.ends_at)

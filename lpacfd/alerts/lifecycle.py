@@ -5,15 +5,19 @@ joins it, so that one fault is one alert however many changes it brings.
 """
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
+from itertools import count
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.readings.keys import SeriesKey
-from lpacfd.store.incident import Cause, Incident, Resolution
+from lpacfd.store.incident import Cause, Incident, Resolution, Review
 from lpacfd.units import NS
+
+_KEPT_BETWEEN = 6
+_DAY = 86400 * NS
 
 
 class SeriesCondition(Protocol):
@@ -31,6 +35,12 @@ class SeriesCondition(Protocol):
     def alert_on_stale(self) -> bool: ...
     @property
     def alert_on_flat(self) -> bool: ...
+    @property
+    def alert_on_out_of_range(self) -> bool: ...
+    @property
+    def spacing(self) -> float: ...
+    @property
+    def last_time(self) -> int: ...
 
 
 class Conditions(Protocol):
@@ -40,12 +50,20 @@ class Conditions(Protocol):
         """None if the series is gone. Asked only of series with an event or an open incident."""
 
     def troubled(self) -> Mapping[SeriesKey, SeriesCondition]:
-        """At least the series that are stale or flat, and should alert on that."""
+        """At least the series that are stale, flat or out of range, and should alert on that."""
 
 
 class Lifecycle:
-    def __init__(self, incidents: Iterable[Incident] = ()) -> None:
+    def __init__(
+        self,
+        incidents: Iterable[Incident] = (),
+        muted: Container[SeriesKey] = (),
+        claim_id: Callable[[str], bool] = lambda _: True,
+    ) -> None:
+        """`muted` is looked at afresh in each call. `claim_id` refuses an id that has been used."""
         self._open = {(incident.key, incident.cause): incident for incident in incidents}
+        self._muted = muted
+        self._claim_id = claim_id
 
     def open_incidents(self) -> list[Incident]:
         return list(self._open.values())
@@ -54,35 +72,51 @@ class Lifecycle:
         changed = []
         for event in events:
             incident = self._open.get((event.key, "change"))
-            if event.is_change:
+            if event.kind == "recovered":
+                if incident:
+                    changed.append(self._end(incident, "recovered", now))
+            elif event.is_change:
                 changed.append(self._keep(_with_change(incident, event, series, now)))
-            elif event.kind == "recovered" and incident:
-                changed.append(self._end(incident, "recovered", now))
         return changed
 
-    def review(self, series: Conditions, now: int) -> list[Incident]:
-        """End what is over, and open incidents for series that have turned stale or flat."""
+    def advance(self, series: Conditions, now: int) -> list[Incident]:
+        """End what is over, follow the mutes, and open incidents for sensors that fail."""
         changed, troubled = [], series.troubled()
         for incident in self.open_incidents():
             standing = troubled.get(incident.key) or series.condition(incident.key)
             if resolution := _resolution(incident, standing, now):
                 changed.append(self._end(incident, resolution, now))
+            elif incident.muted != (incident.key in self._muted):
+                changed.append(self._keep(incident))
         for key, condition in troubled.items():
             cause = _stoppage(condition)
             if cause and (key, cause) not in self._open:
-                identity = hashlib.blake2b(f"{key}\0{cause}\0{now}".encode(), digest_size=8)
+                identity = self._stoppage_id(key, cause, condition.last_time)
                 incident = Incident(
-                    id=identity.hexdigest(),
-                    key=key,
-                    cause=cause,
-                    starts_at=now,
-                    changed_at=now,
-                    hold=_hold(condition),
+                    id=identity, key=key, cause=cause, starts_at=now, changed_at=now
                 )
                 changed.append(self._keep(incident))
         return changed
 
+    def review(self, incident: Incident, review: Review | None, now: int) -> Incident:
+        """A change that is found normal ends. A silence goes on, whatever is said of it."""
+        incident = replace(incident, review=review)
+        if not incident.is_open:
+            return incident
+        if review and review.verdict == "normal" and incident.cause == "change":
+            return self._end(incident, "accepted", now)
+        return self._keep(incident)
+
+    def _stoppage_id(self, key: SeriesKey, cause: Cause, last_time: int) -> str:
+        """From the readings' times and not the clock, so that a standby gives the same id."""
+        # A failed sensor may go on sending, so two daemons may notice it at different readings.
+        anchor = last_time if cause == "stale" else last_time // _DAY
+        contents = (f"{key}\0{cause}\0{anchor}\0{number}".encode() for number in count())
+        ids = (hashlib.blake2b(content, digest_size=8).hexdigest() for content in contents)
+        return next(filter(self._claim_id, ids))
+
     def _keep(self, incident: Incident) -> Incident:
+        incident = replace(incident, muted=incident.key in self._muted)
         self._open[incident.key, incident.cause] = incident
         return incident
 
@@ -101,8 +135,10 @@ def _with_change(
             changed_at=now,
             age=min(age, incident.age),
             changes=incident.changes + 1,
+            events_between=tuple(incident.events[1:][-_KEPT_BETWEEN:]),
             latest_event=event,
         )
+    condition = series.condition(event.key)
     # It starts now even if its readings are old: one dated back would be over before it was sent.
     return Incident(
         id=event.id,
@@ -110,23 +146,27 @@ def _with_change(
         cause="change",
         starts_at=now,
         changed_at=now,
-        hold=_hold(series.condition(event.key)),
         age=age,
+        spacing=condition.spacing if condition else 0.0,
         changes=1,
         event=event,
         latest_event=event,
     )
 
 
-def _hold(condition: SeriesCondition | None) -> int:
-    return round(condition.hold * NS) if condition else 0
+def _watched(condition: SeriesCondition) -> dict[Cause, bool]:
+    return {
+        "stale": condition.alert_on_stale,
+        "flat": condition.alert_on_flat,
+        "out_of_range": condition.alert_on_out_of_range,
+    }
 
 
 def _stoppage(condition: SeriesCondition) -> Cause | None:
-    if condition.was_live and condition.status == "stale" and condition.alert_on_stale:
-        return "stale"
-    if condition.was_live and condition.status == "flat" and condition.alert_on_flat:
-        return "flat"
+    for cause, is_watched in _watched(condition).items():
+        # A probe can be out of range from its first reading.
+        if is_watched and condition.status == cause:
+            return cause if condition.was_live or cause == "out_of_range" else None
     return None
 
 
@@ -137,9 +177,10 @@ def _resolution(
         return "removed"
     if incident.cause == "change":
         # The distance, so that a clock that was set back cannot hold an alert for hours.
-        held = abs(now - incident.changed_at) < _hold(condition)
+        held = abs(now - incident.changed_at) < condition.hold * NS
         return None if condition.firing or held else "relearned"
-    if not (condition.alert_on_stale if incident.cause == "stale" else condition.alert_on_flat):
+    if not _watched(condition)[incident.cause]:
         return "disabled"
-    # A stuck sensor that falls silent has not been seen to move.
-    return None if condition.status in (incident.cause, "stale") else "resumed"
+    # A stuck sensor that falls silent, or starts afresh, has not been seen to move.
+    unseen = ("stale", "warming") if incident.cause == "flat" else ("stale",)
+    return None if condition.status in (incident.cause, *unseen) else "resumed"

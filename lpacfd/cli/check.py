@@ -1,4 +1,4 @@
-"""`lpacfd check`: what a config will do, and what a payload would become. It connects nowhere."""
+"""`lpacfd check`: what a config will do, and what a payload would become."""
 
 from __future__ import annotations
 
@@ -28,8 +28,17 @@ if TYPE_CHECKING:
     default="",
     help="What would follow the ? in the push's URL, such as precision=ms.",
 )
-def check(config_path: str | None, payload: str | None, topic: str | None, query: str) -> None:
-    """Validate a config, and show what a payload would become."""
+@click.option(
+    "--send-test",
+    is_flag=True,
+    help="Send a test message to each receiver of alerts, and say what each answered.",
+)
+def check(
+    config_path: str | None, payload: str | None, topic: str | None, query: str, send_test: bool
+) -> None:
+    """Validate a config, show what a payload would become, or try the receivers of alerts."""
+    if send_test and config_path is None:
+        raise click.UsageError("--send-test needs the config that lists the receivers: -c FILE")
     if payload is None and (topic is not None or query):
         raise click.UsageError("--topic and --query need --payload")
     if topic is not None and query:
@@ -50,6 +59,10 @@ def check(config_path: str | None, payload: str | None, topic: str | None, query
         lines = _try_payload(payload, topic, query, config)
     for line in lines:
         click.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line))
+    if send_test:
+        from lpacfd.cli.check_receivers import try_receivers
+
+        try_receivers(config)
 
 
 def _try_payload(path: str, topic: str | None, query: str, config: Config) -> list[str]:

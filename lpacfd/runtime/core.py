@@ -21,6 +21,7 @@ from lpacfd.errors import LpacfdError, Unavailable
 from lpacfd.readings.batch import Batch, Drops, Receipt
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.compiling import WarmUp, load_kernels
+from lpacfd.runtime.desk import IncidentDesk
 from lpacfd.runtime.inbox import Call, Delivery, Inbox, promise
 from lpacfd.runtime.journal import Journal
 from lpacfd.runtime.queries import Queries
@@ -47,10 +48,13 @@ class Runtime:
         folder: Path | None,
         *,
         load: Callable[[], Config],
-        on_event: Callable[[SeriesEvent], None],
+        on_event: Callable[[SeriesEvent], None] | None = None,
         extra_sources: Iterable[Callable[[Sink], Source]] = (),
     ) -> None:
-        """With no folder, the state is kept in memory. `load` reads the config for a reload."""
+        """With no folder, the state is kept in memory. `load` reads the config for a reload.
+
+        `on_event` is told of each event, in place of the log.
+        """
         self.config = config
         self.started: Future[int] = promise()
         """The number of series restored."""
@@ -58,6 +62,7 @@ class Runtime:
         self._on_event = on_event
         self._database = Database(folder)
         self._queries = Queries(self._database)
+        self.desk = IncidentDesk(lambda work: self._call(work, writes=True), self._query)
         self._inbox = Inbox()
         self._accounts = Accounts()
         self._worker: Worker | None = None
@@ -140,12 +145,12 @@ class Runtime:
             self._enter("restoring its state")
 
     def _open_alerting(self) -> Alerting:
-        config, connection = self.config, self._database.connection
+        connection, log_news = self._database.connection, self._on_event is None
         try:
             with store_errors():
-                return Alerting(connection, config.alerts, self._links(config), self._hurry)
+                return Alerting(connection, self.config, self._own_url, self._hurry, log_news)
         except msgspec.DecodeError as error:
-            raise BadStore("is damaged (an incident cannot be read)") from error
+            raise BadStore("is damaged (an incident or a mute cannot be read)") from error
 
     def _turn_away(self) -> None:
         self._inbox.close()
@@ -167,9 +172,6 @@ class Runtime:
     def _hurry(self) -> None:
         if self._worker:
             self._worker.hurry()
-
-    def _links(self, config: Config) -> str:
-        return (config.external_url or self._own_url).rstrip("/")
 
     # Sink
 
@@ -217,6 +219,7 @@ class Runtime:
             fault = worker.fault
             health.not_ready, health.store_up = health.not_ready or fault, fault is None
             health.receivers, health.firing = worker.journal.alerting.statuses(), worker.firing
+            health.muted = worker.journal.alerting.muting.ids
             health.checkpoint_age = worker.checkpoints.age
         return health
 
@@ -255,7 +258,7 @@ class Runtime:
     def _swap(self, config: Config) -> None:
         def swap(worker: Worker) -> Future[None]:
             self.config = config
-            return worker.reconfigure(config, self._links(config))
+            return worker.reconfigure(config, self._own_url)
 
         self._call(swap, writes=True).result().result()
 

@@ -33,7 +33,7 @@ class Journal:
         standing: Standing,
         alerting: Alerting,
         config: Config,
-        on_event: Callable[[SeriesEvent], None],
+        on_event: Callable[[SeriesEvent], None] | None,
     ) -> None:
         self.database = database
         self.standing = standing
@@ -70,12 +70,15 @@ class Journal:
             else None
             for delivery, each in zip(group, admitted, strict=True)
         ]
+        new = engine.keys()[known:] if len(engine) > known and self.alerting.muting.mutes else []
+        survey = self.alerting.muting.survey_new(new, time.time_ns())
         try:
             self._append([entry for entry in entries if entry])
         except DiskFault:
             for key in engine.keys()[known:]:
                 engine.remove(key)
             raise
+        self.alerting.muting.adopt(survey)
         for delivery, each in zip(group, admitted, strict=True):
             if delivery.on_stored:
                 delivery.on_stored(each.batch.drops)
@@ -96,7 +99,7 @@ class Journal:
         self.standing.advance(entry)
         apply_entry(self.engine, entry, self.standing.sequence, self.standing.unsettled)
 
-    def reconfigure(self, config: Config, base_url: str) -> None:
+    def reconfigure(self, config: Config, own_url: str) -> None:
         """Writes nothing itself, so it works on a full disk."""
         old, self.config = self.config, config
         self.engine.limits = config.limits
@@ -108,7 +111,7 @@ class Journal:
             self._unlogged.append(log.Command(clock=self.clock.now(), action="remove", keys=lost))
             self.standing.unsettled.forget(lost)
         self.database.set_sync(config.storage.sync)
-        self.alerting.reconfigure(config.alerts, base_url)
+        self.alerting.reconfigure(config, own_url)
 
     @property
     def urgent(self) -> bool:
@@ -126,9 +129,13 @@ class Journal:
 
     def review(self) -> None:
         """Settle, move the alerts on, and drop the events that are past keeping."""
+        muting = self.alerting.muting
+        survey = muting.survey(self.engine.keys, time.time_ns())
+        muting.adopt(survey)
         # An idle daemon leaves the disk alone, but for its clock now and then.
         unsaved = self.clock.now() - self._saved_clock if len(self.engine) else 0
         with self.settling(mark=unsaved > _SAVE_CLOCK_SECONDS) as connection:
+            self.alerting.drop_mutes(survey.lapsed)
             self.alerting.tick(self.engine, time.time_ns())
             self._retention.enforce(connection, self.config.storage, time.time_ns())
 
@@ -156,8 +163,9 @@ class Journal:
         self.alerting.dispatch()
         if mark:
             self.standing.unsettled, self._saved_clock = Unsettled(), clock
-        for event in results.events:
-            self._on_event(event)
+        if self._on_event:
+            for event in results.events:
+                self._on_event(event)
 
     def _store(self, connection: sqlite3.Connection, results: Unsettled, now: int) -> int:
         saved_series.delete(connection, results.removed)

@@ -3,11 +3,7 @@
 import logging
 import sys
 
-from lpacfd.engine.events import SeriesEvent
-from lpacfd.readings.keys import display_name
 from lpacfd.units import NS, rfc3339
-
-log = logging.getLogger(__name__)
 
 
 class _Formatter(logging.Formatter):
@@ -25,19 +21,3 @@ def log_to_stderr() -> None:
     logging.getLogger("lpacfd").setLevel(logging.INFO)
     # Stderr may be on the disk that is full, or be a terminal that has closed.
     logging.raiseExceptions = False
-
-
-def log_event(event: SeriesEvent) -> None:
-    if event.is_change:
-        log.warning(
-            "%s changed (%s) at about %s: %s [event %s]",
-            display_name(event.key),
-            event.kind,
-            rfc3339(event.start_time // NS * NS),
-            event.summary,
-            event.id,
-        )
-    elif event.kind == "recovered":
-        log.info(
-            "%s has recovered: %s [event %s]", display_name(event.key), event.summary, event.id
-        )

@@ -3,8 +3,9 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from typing import TypeVar
 
 from lpacfd.config.schema import Config
 from lpacfd.errors import Unavailable
@@ -17,6 +18,8 @@ from lpacfd.store.errors import DiskFault
 from lpacfd.store.log import Action
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _TICK_SECONDS = 1.0
 _DISK_PAUSE_SECONDS = 0.005
@@ -82,23 +85,28 @@ class Worker:
     def command(self, action: Action, series_id: str) -> bool:
         if (key := self.journal.engine.key_of(series_id)) is None:
             return False
+        self.write(lambda journal: journal.command(action, [key]))
+        return True
+
+    def write(self, work: Callable[[Journal], T]) -> T:
+        """Do what someone has asked for, and all that follows from it, or refuse."""
         if not self.fault:
             with self._minding_disk():
-                self.journal.command(action, [key])
+                result = work(self.journal)
         if self.fault:
             raise Unavailable(self.fault)
         self.tick()
-        return True
+        return result
 
     def settle(self) -> None:
         if not self.fault:
             with self._minding_disk():
                 self.journal.settle()
 
-    def reconfigure(self, config: Config, base_url: str) -> Future[None]:
+    def reconfigure(self, config: Config, own_url: str) -> Future[None]:
         """The future is done when no replay can meet old readings with the new settings."""
         old, saved = self.journal.config, promise()
-        self.journal.reconfigure(config, base_url)
+        self.journal.reconfigure(config, own_url)
         self._awaiting_checkpoint.append(saved)
         if (old.monitors, old.limits.max_future) != (config.monitors, config.limits.max_future):
             self.checkpoints.begin()

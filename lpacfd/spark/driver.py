@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import msgspec
+
 from lpacfd.alerts.alerting import Alerting
 from lpacfd.config.schema import Config
 from lpacfd.engine.engine import Condition
@@ -15,11 +17,10 @@ from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.rules import Rule
 from lpacfd.readings.batch import Drops
 from lpacfd.readings.keys import SeriesKey, split_key
-from lpacfd.runtime.logs import log_event
 from lpacfd.service import ReceiverStatus
 from lpacfd.spark.bucket import Report
 from lpacfd.store.database import Database
-from lpacfd.store.outbox import Outbox
+from lpacfd.store.saved_incidents import read_open
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,9 @@ class Driver:
             self._database.check()
         # Spark's checkpoint moves on once `take` returns, so its alerts must be on the disk.
         self._database.open("full")
-        self._alerting = Alerting(self._database.connection, config.alerts, "")
+        # A job has no page to link to.
+        linkless = msgspec.structs.replace(config, external_url=None)
+        self._alerting = Alerting(self._database.connection, linkless)
         self._reported = _Reported(self._rules)
         self.progress = DriverCounts()
         self.tick()
@@ -102,8 +105,6 @@ class Driver:
                 dropped=last.dropped + Counter(drops.counts),
                 events=last.events + kinds,
             )
-        for event in events:
-            log_event(event)
         if drops.counts.keys() - last.dropped.keys():
             log.warning("Dropped readings, %s: %s", drops.counts, "; ".join(drops.problems[:3]))
 
@@ -122,7 +123,7 @@ class Driver:
             with self._database.transaction() as connection:
                 self._alerting.record(events, self._reported, now)
                 self._alerting.tick(self._reported, now)
-                firing = frozenset(each.key for each in Outbox(connection).open_incidents())
+                firing = frozenset(each.key for each in read_open(connection))
         except Exception:
             self._alerting.rolled_back()
             raise

@@ -62,7 +62,24 @@ CREATE TABLE alerted_events (
 );
 """
 
-STEPS: list[Step] = [_FIRST_TABLES]
+_INCIDENT_HISTORY_AND_MUTES = """
+ALTER TABLE incidents ADD COLUMN cause TEXT;
+ALTER TABLE incidents ADD COLUMN starts_at INTEGER;
+ALTER TABLE incidents ADD COLUMN ends_at INTEGER;
+ALTER TABLE incidents ADD COLUMN ended_clock REAL;
+ALTER TABLE incidents ADD COLUMN reviewed INTEGER NOT NULL DEFAULT 0;
+UPDATE incidents SET
+    cause = json_extract(body, '$.cause'),
+    starts_at = json_extract(body, '$.starts_at'),
+    ends_at = json_extract(body, '$.ends_at'),
+    ended_clock = CASE WHEN NOT is_open THEN (SELECT clock FROM progress) END
+WHERE json_valid(body);
+CREATE INDEX incidents_by_state ON incidents (reviewed, cause, is_open, starts_at, ends_at);
+
+CREATE TABLE mutes (id TEXT PRIMARY KEY, body TEXT NOT NULL);
+"""
+
+STEPS: list[Step] = [_FIRST_TABLES, _INCIDENT_HISTORY_AND_MUTES]
 """A store's format is the number of steps that it has taken."""
 
 

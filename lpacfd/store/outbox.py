@@ -1,38 +1,12 @@
-"""The tables of incidents, and of what each receiver is still owed. The caller commits."""
+"""The tables of what each receiver is still owed, and of the ids in use. The caller commits."""
 
 import sqlite3
 from collections.abc import Collection, Mapping
 
-import msgspec
-
 from lpacfd.store.incident import Incident
-
-SCHEMA = """
-CREATE TABLE IF NOT EXISTS incidents (
-    position INTEGER PRIMARY KEY,
-    id TEXT NOT NULL UNIQUE,
-    is_open INTEGER NOT NULL,
-    body TEXT NOT NULL
-);
-CREATE TABLE IF NOT EXISTS outbox (
-    incident TEXT NOT NULL,
-    receiver TEXT NOT NULL,
-    announced_at INTEGER,
-    PRIMARY KEY (incident, receiver)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS alerted_events (
-    position INTEGER PRIMARY KEY,
-    id TEXT NOT NULL UNIQUE
-);
-"""
+from lpacfd.store.saved_incidents import IS_OLD, decode
 
 REMEMBERED_EVENTS = 50_000
-
-_DROP_SETTLED = """
-DELETE FROM incidents
-WHERE NOT is_open AND NOT EXISTS (SELECT 1 FROM outbox WHERE incident = incidents.id)
-"""
-_decode = msgspec.json.Decoder(Incident).decode
 
 
 class Outbox:
@@ -40,18 +14,13 @@ class Outbox:
         self._execute = connection.execute
 
     def is_new(self, event_id: str) -> bool:
-        """Remember the event. False if it was seen before, as when readings are replayed."""
+        """Remember the id. False if it was seen before, as when readings are replayed."""
         added = self._execute("INSERT OR IGNORE INTO alerted_events (id) VALUES (?)", (event_id,))
         if not added.rowcount:
             return False
         oldest = (added.lastrowid or 0) - REMEMBERED_EVENTS
         self._execute("DELETE FROM alerted_events WHERE position <= ?", (oldest,))
         return True
-
-    def open_incidents(self) -> list[Incident]:
-        rows = self._execute("SELECT body FROM incidents WHERE is_open ORDER BY position")
-        # Fetched first: a cursor that an error left open would keep its connection from closing.
-        return [_decode(body) for (body,) in rows.fetchall()]
 
     def owed(self, receiver: str) -> list[tuple[Incident, int | None]]:
         """Oldest first, each with the time at which the receiver heard that it fired."""
@@ -60,22 +29,16 @@ class Outbox:
             " WHERE receiver = ? ORDER BY position",
             (receiver,),
         )
-        return [(_decode(body), announced_at) for body, announced_at in rows.fetchall()]
+        return [(decode(body), announced_at) for body, announced_at in rows.fetchall()]
 
-    def save(self, incident: Incident, receivers: Collection[str]) -> list[str]:
-        """Store the incident, as owed to these receivers too. Returns all that it is owed to."""
-        self._execute(
-            "INSERT INTO incidents (id, is_open, body) VALUES (?, ?, ?)"
-            " ON CONFLICT (id) DO UPDATE SET is_open = excluded.is_open, body = excluded.body",
-            (incident.id, incident.is_open, msgspec.json.encode(incident).decode()),
-        )
+    def owe(self, incident_id: str, receivers: Collection[str]) -> list[str]:
+        """The incident is owed to these receivers too. Returns all that it is owed to."""
         for receiver in receivers:
             self._execute(
                 "INSERT OR IGNORE INTO outbox (incident, receiver) VALUES (?, ?)",
-                (incident.id, receiver),
+                (incident_id, receiver),
             )
-        self._drop_if_settled(incident.id)
-        rows = self._execute("SELECT receiver FROM outbox WHERE incident = ?", (incident.id,))
+        rows = self._execute("SELECT receiver FROM outbox WHERE incident = ?", (incident_id,))
         return [receiver for (receiver,) in rows]
 
     def settle(self, receiver: str, progress: Mapping[str, int | None]) -> None:
@@ -83,22 +46,20 @@ class Outbox:
             row = (incident_id, receiver)
             if announced_at is None:
                 self._execute("DELETE FROM outbox WHERE incident = ? AND receiver = ?", row)
-                self._drop_if_settled(incident_id)
             else:
                 self._execute(
                     "UPDATE outbox SET announced_at = ? WHERE incident = ? AND receiver = ?",
                     (announced_at, *row),
                 )
 
-    def keep_only(self, receivers: Collection[str]) -> dict[str, int]:
-        """Forget every other receiver. Returns how many incidents each of those was owed."""
-        counts = self._execute("SELECT receiver, count(*) FROM outbox GROUP BY receiver")
-        gone = {receiver: count for receiver, count in counts if receiver not in receivers}
-        for receiver in gone:
-            self._execute("DELETE FROM outbox WHERE receiver = ?", (receiver,))
-        if gone:
-            self._execute(_DROP_SETTLED)
-        return gone
+    def counts(self) -> dict[str, int]:
+        """How many incidents each receiver is owed."""
+        return dict(self._execute("SELECT receiver, count(*) FROM outbox GROUP BY receiver"))
 
-    def _drop_if_settled(self, incident_id: str) -> None:
-        self._execute(f"{_DROP_SETTLED} AND id = ?", (incident_id,))
+    def write_off(self, receiver: str, seconds: float) -> None:
+        """The receiver is no longer owed the incidents that ended this long ago."""
+        self._execute(
+            "DELETE FROM outbox WHERE receiver = ?"
+            f" AND (SELECT {IS_OLD} FROM incidents WHERE id = incident)",
+            (receiver, seconds),
+        )

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from lpacfd.errors import LpacfdError
 from lpacfd.service import Service
-from lpacfd.web import api, ingest, metrics, operations, page
+from lpacfd.web import api, incidents, ingest, metrics, operations, page
 from lpacfd.web.access import guard, is_loopback
 from lpacfd.web.errors import error_response, json_errors
 from lpacfd.web.ignored import name_ignored_parameters
@@ -32,6 +32,7 @@ def create_app(service: Service) -> web.Application:
     ingest.add_routes(app, service)
     metrics.add_routes(app, service)
     api.add_routes(app, service)
+    incidents.add_routes(app, service)
     page.add_routes(app, service)
     return app
 

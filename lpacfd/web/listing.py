@@ -31,8 +31,8 @@ def list_fleet(
     members |= {name: fleet.status == code for code, name in enumerate(STATUSES)}
 
     rows = np.flatnonzero(members[status]).tolist()
-    if terms := set(_searchable(search).split()):
-        texts = {row: _searchable(fleet.keys[row]) for row in rows}
+    if terms := set(searchable(search).split()):
+        texts = {row: searchable(fleet.keys[row]) for row in rows}
         for term in terms:
             rows = [row for row in rows if term in texts[row] or term == fleet.ids[row]]
     rows.sort(key=fleet.keys.__getitem__)
@@ -44,6 +44,6 @@ def list_fleet(
     return Listing([fleet.keys[row] for row in rows], counts)
 
 
-def _searchable(text: str) -> str:
+def searchable(text: str) -> str:
     """In a key, NUL stands between a label and its value. Prometheus quotes the value."""
     return text.casefold().replace("\0", "=").replace('"', "")

@@ -53,7 +53,7 @@ def _render(
     registry = CollectorRegistry()
     registry.register(collector)
     ProcessCollector(registry=registry)
-    pieces = renderer.render(collector.fleet, collector.health.firing, as_openmetrics)
+    pieces = renderer.render(collector.fleet, collector.health, as_openmetrics)
     # Last, because OpenMetrics text ends with an end mark.
     pieces.append((openmetrics if as_openmetrics else exposition).generate_latest(registry))
     if gzip:
@@ -135,9 +135,15 @@ def receiver_metrics(receivers: Iterable[ReceiverStatus]) -> Iterator[Metric]:
     pending = GaugeMetricFamily(
         "lpacfd_alerts_pending", "Notices that wait in the outbox.", labels=["receiver"]
     )
+    age = GaugeMetricFamily(
+        "lpacfd_alerts_pending_age_seconds",
+        "How long the oldest of those has been overdue.",
+        labels=["receiver"],
+    )
     for receiver in receivers:
+        age.add_metric([receiver.name], receiver.oldest_pending)
         deliveries.add_metric([receiver.name, "delivered"], receiver.delivered)
         deliveries.add_metric([receiver.name, "failed"], receiver.failures)
         deliveries.add_metric([receiver.name, "discarded"], receiver.discarded)
         pending.add_metric([receiver.name], receiver.pending)
-    yield from (deliveries, pending)
+    yield from (deliveries, pending, age)

@@ -1,4 +1,4 @@
-"""The OpenAPI description, put together from the two YAML files beside this one."""
+"""The OpenAPI description, put together from the YAML files beside this one."""
 
 from importlib.resources import files
 from typing import Any
@@ -10,6 +10,10 @@ from lpacfd import __version__
 
 def describe_api() -> dict[str, Any]:
     description, schemas = _read("openapi.yaml"), _read("openapi_schemas.yaml")
+    incidents = _read("openapi_incidents.yaml")
+    description["paths"] |= incidents["paths"]
+    description["tags"].insert(2, {"name": "incidents", "description": "What people are told of"})
+    schemas |= incidents["schemas"]
     description["info"]["version"] = __version__
     description["components"]["schemas"] = schemas
     _require_properties(schemas)

@@ -65,7 +65,7 @@ Series:
     id: {$ref: "#/components/schemas/Id"}
     series: {type: string, description: The name.}
     labels: {$ref: "#/components/schemas/Labels"}
-    status: {enum: [warming, live, flat, stale]}
+    status: {enum: [warming, live, flat, stale, out_of_range]}
     progress: {type: number, minimum: 0, maximum: 1, description: How far the warm-up has come.}
     firing: {type: boolean, description: "A change is under way, or its alert has not resolved."}
     score:
@@ -118,6 +118,7 @@ SeriesList:
         live: {type: integer}
         flat: {type: integer}
         stale: {type: integer}
+        out_of_range: {type: integer}
 
 SeriesDetail:
   allOf: [{$ref: "#/components/schemas/Series"}]
@@ -203,3 +204,5 @@ Status:
           failures: {type: integer, description: Attempts that failed.}
           discarded: {type: integer, description: Alerts that were given up.}
           pending: {type: integer}
+          oldest_pending: {type: number, description: Seconds for which the oldest is overdue.}
+          problem: {type: [string, "null"], description: "Why deliveries fail, while they do."}

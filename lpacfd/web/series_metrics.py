@@ -10,6 +10,7 @@ from lpacfd.engine.row import STATUSES
 from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.prometheus_names import label_names
 from lpacfd.readings.keys import SeriesKey, split_key
+from lpacfd.service import Health
 from lpacfd.units import NS
 
 # Ours, and those that Prometheus gives a meaning or adds when it scrapes.
@@ -28,9 +29,7 @@ class SeriesRenderer:
     def __init__(self) -> None:
         self._labels: dict[SeriesKey, str] = {}
 
-    def render(
-        self, fleet: FleetSnapshot, firing_ids: frozenset[str], openmetrics: bool
-    ) -> list[bytes]:
+    def render(self, fleet: FleetSnapshot, health: Health, openmetrics: bool) -> list[bytes]:
         """The text, in pieces that are small enough to send one at a time."""
         known = self._labels
         labels = [known.get(key) or _label_text(key) for key in fleet.keys]
@@ -42,7 +41,7 @@ class SeriesRenderer:
             for text, identity in zip(labels, fleet.ids, strict=True)
         ]
         pieces = []
-        for name, about, lines in _families(fleet, labels, firing_ids):
+        for name, about, lines in _families(fleet, labels, health):
             kind = "counter" if name.endswith("_total") else "gauge"
             family = name.removesuffix("_total") if openmetrics else name
             pieces.append(f"# HELP {family} {about}\n# TYPE {family} {kind}\n".encode())
@@ -85,9 +84,7 @@ def _template(name: str, label: str, values: tuple[object, ...]) -> str:
     )
 
 
-def _families(
-    fleet: FleetSnapshot, labels: list[str], firing_ids: frozenset[str]
-) -> Iterator[_Family]:
+def _families(fleet: FleetSnapshot, labels: list[str], health: Health) -> Iterator[_Family]:
     has_pacf, changes = fleet.has_pacf.tolist(), fleet.changes.tolist()
     lag_counts = (fleet.metric_lags * fleet.has_pacf).tolist()
 
@@ -135,12 +132,14 @@ def _families(
         fleet.score.tolist(),
     )
     yield split("lpacfd_changes_total", "Changes raised.", "kind", CHANGE_KINDS, changes)
-    firing = zip(fleet.firing.tolist(), fleet.ids, strict=True)
+    muted = [identity in health.muted for identity in fleet.ids]
+    firing = zip(fleet.firing.tolist(), fleet.ids, muted, strict=True)
     yield plain(
         "lpacfd_alert_firing",
-        "1 while an alert for the series is firing.",
-        [int(monitor or identity in firing_ids) for monitor, identity in firing],
+        "1 while an alert for the series is firing, and it is not muted.",
+        [int((own or id_ in health.firing) and not hushed) for own, id_, hushed in firing],
     )
+    yield plain("lpacfd_series_muted", "1, while a mute covers it.", [1] * len(muted), muted)
     yield plain(
         "lpacfd_last_change_timestamp_seconds",
         "When the last change was raised, by the readings' own time.",

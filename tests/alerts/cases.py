@@ -15,7 +15,7 @@ FAN = series_key("current", {"fan": "1"})
 _numbers = itertools.count(1)
 
 
-def event(kind="structure", key=PUMP, time=T0, summary="It began to ring."):
+def event(kind="structure", key=PUMP, time=T0, summary="It began to ring.", **more):
     return SeriesEvent(
         id=f"{next(_numbers):016x}",
         key=key,
@@ -27,25 +27,25 @@ def event(kind="structure", key=PUMP, time=T0, summary="It began to ring."):
         timed=True,
         lags=(2, 1),
         before=(0.1, 0.0),
-        after=(0.4, -0.6),
         summary=summary,
+        **{"after": (0.4, -0.6), **more},
     )
 
 
-def incident(name, key=PUMP, ends_at=None, starts_at=T0, hold=300 * NS):
-    change = event(key=key, time=starts_at)
+def incident(name, key=PUMP, ends_at=None, starts_at=T0, **more):
+    change = more.pop("change", None) or event(key=key, time=starts_at)
     return Incident(
         id=name,
         key=key,
         cause="change",
         starts_at=starts_at,
         changed_at=starts_at,
-        hold=hold,
         changes=1,
         event=change,
         latest_event=change,
         ends_at=ends_at,
         resolution="relearned" if ends_at else None,
+        **more,
     )
 
 
@@ -57,6 +57,9 @@ class Standing:
     hold: float = 300.0
     alert_on_stale: bool = False
     alert_on_flat: bool = False
+    alert_on_out_of_range: bool = False
+    spacing: float = 0.0
+    last_time: int = T0
 
 
 class Series(dict):

@@ -3,8 +3,11 @@ import time
 
 import pytest
 
+from lpacfd.alerts import courier
 from lpacfd.alerts.alerting import Alerting
-from lpacfd.store.outbox import SCHEMA
+from lpacfd.alerts.muting import MuteSurvey
+from lpacfd.config.schema import Config
+from lpacfd.store import schema
 from tests.alerts.cases import PUMP, Series, Standing, event
 from tests.support.environment import wait_for
 
@@ -18,13 +21,27 @@ class Owner:
         self.path = path
         self.series = Series()
         self.connection = sqlite3.connect(path)
-        self.connection.executescript(SCHEMA)
+        schema.migrate(self.connection)
         self.alerting = None
 
-    def start(self, *receivers):
+    def start(self, *receivers, **keys):
         self.stop()
-        self.alerting = Alerting(self.connection, receivers, self.base_url)
+        self.alerting = Alerting(self.connection, Config(alerts=receivers, **keys), self.base_url)
         return self
+
+    def reload(self, *receivers, **keys):
+        self.alerting.reconfigure(Config(alerts=receivers, **keys), self.base_url)
+        self.step()
+
+    def mute(self, *keys):
+        """These series are muted from now on, and no others."""
+        muting = self.alerting.muting
+        muting.adopt(MuteSurvey(set(keys), muting.keys - set(keys), []))
+        self.step()
+
+    def run_for(self, seconds):
+        with self.connection:
+            self.connection.execute("UPDATE progress SET clock = clock + ?", (seconds,))
 
     def stop(self):
         if self.alerting:
@@ -57,7 +74,10 @@ class Owner:
 
 
 @pytest.fixture
-def owner(tmp_path):
+def owner(tmp_path, monkeypatch):
+    monkeypatch.setattr(courier, "_FIRST_RETRY", 0.001)
+    monkeypatch.setattr(courier, "_LONGEST_RETRY", 0.05)
+    monkeypatch.setattr(courier, "_IDLE", 0.05)
     owner = Owner(tmp_path / "alerts.db")
     yield owner
     owner.stop()

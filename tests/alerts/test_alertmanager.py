@@ -8,7 +8,7 @@ from lpacfd.config.alerts import AlertmanagerConfig
 from lpacfd.config.values import Secret
 from lpacfd.readings.keys import series_id, series_key
 from lpacfd.units import Duration
-from tests.alerts.cases import PUMP, Standing, event
+from tests.alerts.cases import FAN, PUMP, Standing, event
 from tests.support.environment import wait_for
 from tests.support.servers import Alertmanager
 from tests.support.webhook import Webhook
@@ -92,6 +92,36 @@ def test_an_incident_that_came_and_went_in_an_outage_reaches_a_person(owner, tmp
             (alert,) = person.wait(1)[0]["alerts"]
     assert (alert["status"], alert["labels"]["incident"]) == ("firing", change.id)
     assert "The incident ended at" in alert["annotations"]["description"]
+
+
+def test_short_incidents_reach_a_person_though_their_group_has_just_been_flushed(owner, tmp_path):
+    def told():
+        alerts = [alert for message in person.taken for alert in message["alerts"]]
+        return {alert["labels"]["incident"] for alert in alerts if alert["status"] == "firing"}
+
+    alertmanager = Alertmanager(tmp_path)
+    with Webhook() as person:
+        pager = {"name": "pager", "webhook_configs": [{"url": person.url, "send_resolved": False}]}
+        route = {"receiver": "pager", "group_wait": "0s", "group_interval": "1s"}
+        alertmanager.write_config({"route": route, "receivers": [pager]})
+        with alertmanager:
+            changes = [owner.start(to(alertmanager.url)).fire(FAN)]
+            person.wait(1)
+            for _ in range(30):
+                changes.append(owner.fire())
+                owner.resolve()
+            wait_for(lambda: told() == {change.id for change in changes}, "every incident")
+            wait_for(lambda: len(alertmanager.alerts()) == 1, "the short ones to end")
+
+
+def test_a_mute_withdraws_an_alert_and_its_end_brings_it_back(owner, alertmanager):
+    change = owner.start(to(alertmanager.url)).fire()
+    wait_for(alertmanager.alerts)
+    owner.mute(PUMP)
+    wait_for(lambda: not alertmanager.alerts(), "the withdrawal")
+    owner.mute()
+    (alert,) = wait_for(alertmanager.alerts)
+    assert alert["labels"]["incident"] == change.id
 
 
 def test_a_whole_fleet_that_falls_silent_arrives(owner, alertmanager):

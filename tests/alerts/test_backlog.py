@@ -1,10 +1,12 @@
+import json
 import random
 
 import pytest
 from msgspec.structs import replace
 
 from lpacfd.alerts import backlog as backlog_module
-from lpacfd.alerts.backlog import AlertmanagerBacklog, Backlog
+from lpacfd.alerts.alertmanager import AlertmanagerBacklog, time_to_tell
+from lpacfd.alerts.backlog import Backlog
 from lpacfd.units import NS
 from tests.alerts.cases import T0, incident
 
@@ -15,6 +17,12 @@ def drain(backlog, seconds=0):
         backlog.settle(notices, now)
         sent += notices
     return sent
+
+
+def prompt_backlog():
+    backlog = AlertmanagerBacklog()
+    backlog.shown_for = 0
+    return backlog
 
 
 def told(notices):
@@ -68,7 +76,7 @@ def test_a_full_backlog_discards_the_oldest_missed_and_keeps_what_is_open(monkey
 
 
 def test_alertmanager_is_reminded_of_a_firing_alert_long_before_it_lapses():
-    backlog = AlertmanagerBacklog(30 * NS)
+    backlog = prompt_backlog()
     backlog.offer(incident("a"))
     (first,) = drain(backlog)
     assert drain(backlog, 29) == []
@@ -78,7 +86,7 @@ def test_alertmanager_is_reminded_of_a_firing_alert_long_before_it_lapses():
 
 
 def test_alertmanager_is_reminded_of_a_resolution_for_five_minutes():
-    backlog = AlertmanagerBacklog(30 * NS)
+    backlog = prompt_backlog()
     backlog.offer(incident("a"))
     drain(backlog)
     backlog.offer(incident("a", ends_at=T0 + 5 * NS))
@@ -86,27 +94,48 @@ def test_alertmanager_is_reminded_of_a_resolution_for_five_minutes():
     assert drain(backlog, 400) == []
 
 
-@pytest.mark.parametrize(("hold", "shown"), [(300, 300), (0, 45), (3600, 400)])
-def test_alertmanager_shows_a_missed_incident_as_firing(hold, shown):
-    backlog = AlertmanagerBacklog(30 * NS)
-    backlog.offer(incident("a", ends_at=T0 + 400 * NS, hold=hold * NS))
-    (notice,) = drain(backlog, 1000)
-    assert (notice.firing, notice.ends_at) == (True, T0 + (1000 + shown) * NS)
-    assert drain(backlog, 1030) == []
+@pytest.mark.parametrize("arrives", [0, 298, 1000])
+def test_alertmanager_shows_a_short_or_late_incident_past_its_groups_next_flush(arrives):
+    backlog, ended = AlertmanagerBacklog(), incident("a", ends_at=T0 + 300 * NS)
+    backlog.offer(incident("a") if arrives < 300 else ended)
+    assert told(drain(backlog, arrives)) == [("a", "firing")]
+    backlog.offer(ended)
+    assert told(drain(backlog, arrives + 305)) == [("a", "firing")]
+    assert backlog.age(T0 + (arrives + 305) * NS) == 0
+    assert told(drain(backlog, arrives + 340)) == [("a", "resolved")]
     assert backlog.take_progress() == {"a": None}
 
 
-def test_alertmanager_shows_an_alert_for_its_hold_though_it_arrived_just_before_its_end():
-    backlog = AlertmanagerBacklog(30 * NS)
+@pytest.mark.parametrize(
+    ("route", "receiver", "seconds"),
+    [
+        ("{}", "{email_configs: []}", 332),
+        ("{group_interval: 10s, routes: [{routes: [{group_wait: 10m}]}]}", "{x_configs: []}", 662),
+        ("{group_interval: 1m}", "{name: nobody}", 0),
+        ("[", "{}", 332),
+        ("{group_wait: soon}", "{x_configs: []}", 332),
+    ],
+)
+def test_the_time_to_tell_comes_from_alertmanagers_own_config(route, receiver, seconds):
+    status = {"config": {"original": f"route: {route}\nreceivers: [{receiver}]"}}
+    assert time_to_tell(json.dumps(status).encode()) == pytest.approx(seconds * NS)
+
+
+def test_a_mute_that_ends_while_its_alert_is_being_withdrawn_brings_the_alert_back():
+    backlog = AlertmanagerBacklog()
     backlog.offer(incident("a"))
-    drain(backlog, 298)
-    backlog.offer(incident("a", ends_at=T0 + 300 * NS))
-    assert told(drain(backlog, 597)) == [("a", "firing")]
-    assert told(drain(backlog, 598)) == [("a", "resolved")]
+    drain(backlog)
+    backlog.offer(incident("a", muted=True))
+    withdrawal = backlog.next_notices(T0)
+    assert told(withdrawal) == [("a", "resolved")]
+    backlog.offer(incident("a"))
+    backlog.settle(withdrawal, T0)
+    assert told(drain(backlog, 1)) == told(drain(backlog, 40)) == [("a", "firing")]
+    assert backlog.take_progress() == {"a": T0 + NS}
 
 
 def test_a_reminder_never_revives_an_alert_that_ended_during_its_round():
-    backlog = AlertmanagerBacklog(30 * NS)
+    backlog = prompt_backlog()
     incidents = [incident(str(number)) for number in range(1000)]
     for state in incidents:
         backlog.offer(state)

@@ -3,12 +3,18 @@ import random
 import pytest
 
 from lpacfd.alerts.lifecycle import Lifecycle
+from lpacfd.store.incident import Review
 from lpacfd.units import NS
 from tests.alerts.cases import FAN, PUMP, T0, Series, Standing, event
 
 
 def at(seconds):
     return T0 + seconds * NS
+
+
+def unused():
+    used = set()
+    return lambda identity: identity not in used and not used.add(identity)
 
 
 def fired(**standing):
@@ -19,17 +25,17 @@ def fired(**standing):
 
 def test_a_relearned_series_fires_until_hold_has_passed():
     lifecycle, series, incident = fired(firing=False)
-    assert lifecycle.review(series, at(299)) == []
-    (ended,) = lifecycle.review(series, at(300))
+    assert lifecycle.advance(series, at(299)) == []
+    (ended,) = lifecycle.advance(series, at(300))
     assert (ended.id, ended.ends_at, ended.resolution) == (incident.id, at(300), "relearned")
     assert lifecycle.open_incidents() == []
 
 
 def test_a_series_fires_past_hold_until_it_has_relearned():
     lifecycle, series, _ = fired(firing=True)
-    assert lifecycle.review(series, at(86400)) == []
+    assert lifecycle.advance(series, at(86400)) == []
     series[PUMP].firing = False
-    assert len(lifecycle.review(series, at(86401))) == 1
+    assert len(lifecycle.advance(series, at(86401))) == 1
 
 
 def test_a_pinned_series_resolves_as_it_recovers():
@@ -43,8 +49,8 @@ def test_a_second_change_joins_the_incident_and_restarts_hold():
     (joined,) = lifecycle.record([event("level")], series, at(200))
     assert (joined.id, joined.changes, joined.event) == (first.id, 2, first.event)
     assert joined.latest_event.kind == "level"
-    assert lifecycle.review(series, at(499)) == []
-    assert lifecycle.review(series, at(500))
+    assert lifecycle.advance(series, at(499)) == []
+    assert lifecycle.advance(series, at(500))
 
 
 def test_crossings_and_unpaired_recoveries_open_nothing():
@@ -56,32 +62,35 @@ def test_a_change_in_old_readings_is_held_from_its_arrival():
     lifecycle, series = Lifecycle(), Series({PUMP: Standing()})
     (incident,) = lifecycle.record([event(time=at(-86400))], series, T0)
     assert (incident.starts_at, incident.age) == (T0, 86400 * NS)
-    assert lifecycle.review(series, at(1)) == []
+    assert lifecycle.advance(series, at(1)) == []
 
 
 def test_a_series_that_goes_away_resolves_at_once():
     lifecycle, _, _ = fired(firing=True)
-    (ended,) = lifecycle.review(Series(), at(1))
+    (ended,) = lifecycle.advance(Series(), at(1))
     assert ended.resolution == "removed"
 
 
 def test_a_clock_that_is_set_back_neither_prolongs_nor_inverts_an_incident():
     lifecycle, series, _ = fired()
-    (ended,) = lifecycle.review(series, at(-7200))
+    (ended,) = lifecycle.advance(series, at(-7200))
     assert ended.ends_at == ended.starts_at
 
 
-@pytest.mark.parametrize("cause", ["stale", "flat"])
+@pytest.mark.parametrize("cause", ["stale", "flat", "out_of_range"])
 def test_a_stoppage_fires_once_and_resolves_when_readings_resume(cause):
-    lifecycle, series = Lifecycle(), Series({PUMP: Standing(cause, **{f"alert_on_{cause}": True})})
-    (incident,) = lifecycle.review(series, T0)
+    lifecycle, series = (
+        Lifecycle(claim_id=unused()),
+        Series({PUMP: Standing(cause, **{f"alert_on_{cause}": True})}),
+    )
+    (incident,) = lifecycle.advance(series, T0)
     assert incident.cause == cause
-    assert lifecycle.review(series, at(1)) == []
+    assert lifecycle.advance(series, at(1)) == []
     series[PUMP].status = "live"
-    (ended,) = lifecycle.review(series, at(2))
+    (ended,) = lifecycle.advance(series, at(2))
     assert (ended.id, ended.resolution) == (incident.id, "resumed")
     series[PUMP].status = cause
-    assert lifecycle.review(series, at(3))[0].id != incident.id
+    assert lifecycle.advance(series, at(3))[0].id != incident.id
 
 
 @pytest.mark.parametrize(
@@ -94,30 +103,49 @@ def test_a_stoppage_fires_once_and_resolves_when_readings_resume(cause):
     ],
 )
 def test_a_stoppage_is_silent_unless_asked_for_and_once_live(standing):
-    assert Lifecycle().review(Series({PUMP: standing}), T0) == []
+    assert Lifecycle().advance(Series({PUMP: standing}), T0) == []
+
+
+def test_two_daemons_give_a_silence_one_id_whenever_they_notice_it():
+    series = Series({PUMP: Standing("stale", alert_on_stale=True)})
+    ((first,), (second,)) = (Lifecycle().advance(series, at(when)) for when in (0, 7))
+    assert first.id == second.id
+
+
+def test_a_review_ends_a_change_that_was_normal_and_nothing_else():
+    def reviewed(incident, verdict):
+        return lifecycle.review(incident, Review(verdict=verdict, note="", time=T0), at(1))
+
+    lifecycle, series, change = fired(firing=True, status="stale", alert_on_stale=True)
+    (silence,) = lifecycle.advance(series, T0)
+    assert reviewed(silence, "normal").is_open
+    assert reviewed(change, "fault").is_open
+    assert reviewed(change, "normal").resolution == "accepted"
+    assert [each.review.verdict for each in lifecycle.open_incidents()] == ["normal"]
 
 
 def test_a_stuck_sensor_that_falls_silent_keeps_firing_until_switched_off():
     lifecycle, series = Lifecycle(), Series({PUMP: Standing("flat", alert_on_flat=True)})
-    lifecycle.review(series, T0)
-    series[PUMP].status = "stale"
-    assert lifecycle.review(series, at(1)) == []
+    lifecycle.advance(series, T0)
+    for series[PUMP].status in "warming", "stale":
+        assert lifecycle.advance(series, at(1)) == []
     series[PUMP].alert_on_flat = False
-    assert lifecycle.review(series, at(2))[0].resolution == "disabled"
+    assert lifecycle.advance(series, at(2))[0].resolution == "disabled"
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_whatever_happens_each_incident_ends_once_and_none_overlap(seed):
-    rng, lifecycle, series, story = random.Random(seed), Lifecycle(), Series(), []
+    rng, series, story, claim_id = random.Random(seed), Series(), [], unused()
+    lifecycle = Lifecycle(claim_id=claim_id)
     for second in range(300):
         key = rng.choice([PUMP, FAN])
         flags = [rng.random() < 0.7 for _ in range(4)]
         series[key] = Standing(rng.choice(["live", "stale", "flat"]), *flags[:2], 3, *flags[2:])
         events = [event(rng.choice(["scale", "recovered"]), key) for _ in range(rng.randrange(3))]
         story += lifecycle.record(events, series, at(second))
-        story += lifecycle.review(series, at(second))
-        lifecycle = Lifecycle(lifecycle.open_incidents())
-    story += lifecycle.review(Series(), at(300))
+        story += lifecycle.advance(series, at(second))
+        lifecycle = Lifecycle(lifecycle.open_incidents(), claim_id=claim_id)
+    story += lifecycle.advance(Series(), at(300))
 
     holders, ended = {}, set()
     for incident in story:

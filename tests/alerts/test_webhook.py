@@ -1,4 +1,5 @@
 import base64
+import contextlib
 import logging
 import socket
 import ssl
@@ -8,22 +9,17 @@ import time
 import pytest
 import trustme
 
-from lpacfd.alerts import backlog, courier
+from lpacfd.alerts import backlog
 from lpacfd.config.alerts import WebhookConfig
 from lpacfd.config.endpoint import ClientTls
+from lpacfd.config.schema import Storage
 from lpacfd.config.values import ConfigPath, Secret
-from lpacfd.readings.keys import series_id
+from lpacfd.readings.keys import series_id, series_key
 from lpacfd.store import outbox
 from lpacfd.units import NS, Duration
-from tests.alerts.cases import FAN, PUMP, Standing, event
+from tests.alerts.cases import FAN, PUMP, T0, Standing, event
 from tests.support.environment import wait_for
 from tests.support.webhook import Webhook
-
-
-@pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
-    monkeypatch.setattr(courier, "_FIRST_RETRY", 0.001)
-    monkeypatch.setattr(courier, "_LONGEST_RETRY", 0.05)
 
 
 @pytest.fixture
@@ -44,7 +40,7 @@ def both_ends(*changes):
     return [(change.id, status) for change in changes for status in ("firing", "resolved")]
 
 
-def test_a_change_fires_and_resolves_and_leaves_nothing_behind(owner, hook):
+def test_a_change_fires_and_resolves_and_is_owed_no_longer(owner, hook):
     change = owner.start(to(hook)).fire()
     assert owner.alerting.firing_ids() == {series_id(PUMP)}
     owner.resolve()
@@ -58,7 +54,7 @@ def test_a_change_fires_and_resolves_and_leaves_nothing_behind(owner, hook):
     owner.wait(delivered=2)
     owner.step()
     assert not owner.alerting.firing_ids()
-    assert owner.rows("incidents") == owner.rows("outbox") == 0
+    assert (owner.rows("incidents"), owner.rows("outbox")) == (1, 0)
 
 
 def test_incidents_outlast_an_outage_and_a_restart(owner):
@@ -118,27 +114,99 @@ def test_retry_after_is_honoured_and_a_reload_cuts_it_short(owner, hook):
         wait_for(lambda: hook.requests and len(other.requests) > 10)
     assert owner.wait(failures=1).failures == 1
     hook.answer = lambda _: 200
-    owner.alerting.reconfigure((to(hook, "/corrected"),), owner.base_url)
+    owner.reload(to(hook, "/corrected"))
     hook.wait(1)
     assert hook.requests[-1].path == "/corrected"
 
 
-def test_a_notice_that_is_always_refused_is_counted_and_holds_up_no_other(owner, hook):
+def test_a_notice_that_is_always_refused_is_counted_and_its_end_is_never_sent(owner, hook):
     hook.answer = lambda notice: 422 if notice["series"] == "vibration" else 200
     owner.start(to(hook)).fire(PUMP)
     good = owner.fire(FAN)
-    assert story(hook.wait(1)) == [(good.id, "firing")]
-    assert owner.wait(delivered=1).discarded == 1
+    assert owner.wait(delivered=1, discarded=1).problem == "it answered HTTP 422"
+    hook.answer = lambda _: 200
+    owner.step()
+    owner.resolve(PUMP)
+    owner.resolve(FAN)
+    assert story(hook.wait(2)) == both_ends(good)
+
+
+@pytest.mark.parametrize("how", [403, 500, 502, "slowly"])
+def test_a_notice_that_keeps_failing_lets_others_pass_and_is_kept(owner, hook, how):
+    mended, poison = threading.Event(), "Poison."
+
+    def answer(notice):
+        if notice["summary"] != poison or mended.is_set():
+            return 200
+        return mended.wait(300) and 504 if how == "slowly" else how
+
+    hook.answer = answer
+    bad = owner.start(to(hook, timeout=Duration(0.2 if how == "slowly" else 60))).fire(
+        summary=poison
+    )
+    owner.resolve()
+    later, other = owner.fire(PUMP), owner.fire(FAN)
+    status = owner.wait(delivered=2)
+    assert set(story(hook.taken)) == {(later.id, "firing"), (other.id, "firing")}
+    assert (status.pending, status.discarded) == (1, 0)
+    assert status.problem
+    assert status.oldest_pending > 0
+    mended.set()
+    status = owner.wait(delivered=4)
+    assert story(hook.taken)[-1] == (bad.id, "resolved")
+    assert (status.problem, status.oldest_pending) == (None, 0)
+
+
+def test_an_answer_that_trickles_is_given_up_at_the_deadline(owner):
+    def trickle(server):
+        with contextlib.suppress(OSError), server.accept()[0] as connection:
+            connection.sendall(b"HTTP/1.1 ")
+            while not hung_up.wait(0.01):
+                connection.sendall(b" ")
+        hung_up.set()
+
+    hung_up = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=trickle, args=(server,), daemon=True).start()
+        url = Secret(f"http://127.0.0.1:{server.getsockname()[1]}")
+        owner.start(WebhookConfig(url=url, timeout=Duration(0.3))).fire()
+        assert owner.wait(failures=1).problem == "it did not answer in time"
+        wait_for(hung_up.is_set, "the connection to be closed")
+
+
+def test_a_mute_holds_a_start_back_until_it_ends_but_not_the_end_of_what_was_told(owner, hook):
+    told = owner.start(to(hook)).fire(FAN)
+    owner.wait(delivered=1)
+    owner.mute(PUMP, FAN)
+    owner.fire(PUMP)
+    owner.resolve(PUMP)
+    lasting = owner.fire(PUMP)
+    owner.resolve(FAN)
+    assert story(hook.wait(2)) == both_ends(told)
+    owner.mute()
+    assert story(hook.wait(3)) == [*both_ends(told), (lasting.id, "firing")]
+
+
+def test_text_is_for_chat_and_can_mention_no_one(owner, hook):
+    key = series_key("<!channel> @here", {"machine": "pump-2", "axis": "[x](http://a.example)"})
+    owner.start(to(hook), machine_labels=("machine",), timezone="Europe/Berlin").fire(key, time=T0)
+    (notice,) = hook.wait(1)
+    assert notice["machine"] == {"machine": "pump-2"}
+    for words in "on pump-2", "It began to ring.", "2026-01-01 00:58:20 CET", notice["url"]:
+        assert words in notice["text"]
+    for markup in "<", "@here", "](", "http://a":
+        assert markup not in notice["text"]
 
 
 def test_the_tables_stay_bounded_while_a_receiver_is_down(owner, monkeypatch, caplog):
     monkeypatch.setattr(backlog, "MAX_MISSED", 10)
     monkeypatch.setattr(outbox, "REMEMBERED_EVENTS", 20)
-    owner.start(to(Webhook()))
+    down = Webhook()
+    owner.start(to(down))
     for _ in range(50):
         owner.fire()
         owner.resolve()
-    owner.step()
+    owner.reload(to(down), storage=Storage(max_changes=3))
     assert [owner.rows(table) for table in ("incidents", "outbox", "alerted_events")] == [
         10,
         10,
@@ -148,11 +216,22 @@ def test_the_tables_stay_bounded_while_a_receiver_is_down(owner, monkeypatch, ca
     assert caplog.text.count("outbox is full") == 1
 
 
-def test_with_no_receivers_series_still_fire_and_nothing_piles_up(owner):
+def test_ended_incidents_are_kept_by_running_time_and_silences_evict_no_change(owner):
+    def causes():
+        owner.reload(storage=Storage(max_changes=2, retention=Duration(100)))
+        return [cause for (cause,) in owner.connection.execute("SELECT cause FROM incidents")]
+
     owner.start().fire()
-    assert owner.alerting.firing_ids()
     owner.resolve()
-    assert owner.rows("incidents") == 0
+    owner.fire(FAN)
+    for status in ["stale", "live"] * 5:
+        owner.series[PUMP] = Standing(status, alert_on_stale=True)
+        owner.step()
+    owner.run_for(99)
+    assert sorted(causes()) == ["change", "change", "stale", "stale"]
+    owner.run_for(2)
+    assert causes() == ["change"]
+    assert owner.alerting.firing_ids() == {series_id(FAN)}
 
 
 def test_a_failed_transaction_sends_nothing_and_forgets_no_delivery(owner, hook):
@@ -171,14 +250,22 @@ def test_a_failed_transaction_sends_nothing_and_forgets_no_delivery(owner, hook)
     assert sorted(story(hook.wait(3))) == sorted(expected)
 
 
-def test_a_reload_tells_a_new_receiver_what_is_firing_and_forgets_a_removed_one(owner, hook):
-    owner.start(to(Webhook())).fire(FAN)
+@pytest.mark.parametrize(("days", "kept"), [(6, True), (8, False)])
+def test_a_new_receiver_hears_what_is_firing_and_a_removed_one_keeps_its_queue(
+    owner, hook, days, kept
+):
+    removed = Webhook()
+    ended = owner.start(to(removed)).fire(FAN)
     owner.resolve(FAN)
     change = owner.fire(PUMP)
-    owner.alerting.reconfigure((to(hook),), owner.base_url)
-    owner.step()
+    owner.reload(to(hook))
     assert story(hook.wait(1)) == [(change.id, "firing")]
-    assert owner.rows("incidents") == owner.rows("outbox") == 1
+    owner.run_for(days * 86400)
+    owner.start().step()
+    with removed:
+        owner.reload(to(removed))
+        expected = [*both_ends(ended) * kept, (change.id, "firing")]
+        assert story(removed.wait(len(expected))) == expected
 
 
 def test_a_named_receiver_takes_its_backlog_to_a_new_address(owner, hook):

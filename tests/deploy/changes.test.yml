@@ -35,6 +35,19 @@ tests:
       - {alertname: LpacfdChange, eval_time: 6m, exp_alerts: *change}
       - {alertname: LpacfdChange, eval_time: 11m}
 
+  - name: a change during a mute alerts neither then nor when the mute ends
+    interval: 1m
+    input_series:
+      - {series: 'lpacfd_alert_firing{instance="a",series="flow",pump="1"}', values: 0x19}
+      - {series: 'lpacfd_series_muted{instance="a",series="flow",pump="1"}', values: _x2 1x3 stale}
+      - {series: 'lpacfd_changes_total{instance="a",series="flow",pump="1",kind="scale"}', values: 0x4 1x9 2x4}
+    alert_rule_test:
+      - {alertname: LpacfdChange, eval_time: 5m}
+      - {alertname: LpacfdChange, eval_time: 7m}
+      - {alertname: LpacfdChange, eval_time: 9m}
+      - {alertname: LpacfdChange, eval_time: 10m}
+      - {alertname: LpacfdChange, eval_time: 15m, exp_alerts: *change}
+
   - name: a stoppage is no change, and alerts only where lpacfd does
     interval: 1m
     input_series:

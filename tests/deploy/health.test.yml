@@ -220,3 +220,26 @@ tests:
             exp_annotations:
               summary: This fleet's budgets allow more than one false alarm a day.
               description: They add up to 27.4 a day at bad. Lengthen false_alarm_every.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lpacfd_alerts_pending_age_seconds{instance="bad",receiver="hook"}', values: 0+60x20}
+      - {series: 'lpacfd_alerts_pending_age_seconds{instance="good",receiver="hook"}', values: 0+60x12 0x7}
+    alert_rule_test:
+      - {alertname: LpacfdDeliveryOverdue, eval_time: 15m}
+      - alertname: LpacfdDeliveryOverdue
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {instance: bad, receiver: hook, severity: critical}
+            exp_annotations:
+              summary: Alerts for hook are held up.
+              description: The oldest at bad has waited 16m 0s.
+
+  - name: a site that is muted as a whole may go silent
+    interval: 1m
+    input_series:
+      - {series: 'lpacfd_series{instance="a"}', values: 1x10}
+      - {series: 'lpacfd_series_status{instance="a",series="flow",status="stale"}', values: 1x10}
+      - {series: 'lpacfd_series_muted{instance="a",series="flow"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: LpacfdNoReadings, eval_time: 10m}

@@ -35,7 +35,7 @@ class Rig:
         folder.mkdir(exist_ok=True)
         standing = read_store(self.database, config)
         self.database.open("normal")
-        alerting = Alerting(self.database.connection, (), "")
+        alerting = Alerting(self.database.connection, config)
         self.journal = Journal(self.database, standing, alerting, config, lambda _: None)
         self.checkpoints = Checkpointer(self.journal)
 

@@ -147,6 +147,15 @@ def test_real_answers_fit_it(guarded, description):
     by_kind = {event["kind"]: event["id"] for event in events}
     assert call(200, "GET", "/api/v1/events/{id}", by_kind["structure"])["snapshot"]
     assert call(200, "GET", "/api/v1/events/{id}", by_kind["crossing"])["snapshot"] is None
+    ids = [each["id"] for each in call(200, "GET", "/api/v1/incidents", since="7d")["incidents"]]
+    verdict = {"verdict": "fault", "note": "worn"}
+    call(200, "GET", "/api/v1/incidents/{id}", ids[0])
+    call(200, "POST", "/api/v1/incidents/{id}/review", ids[0], json.dumps(verdict).encode())
+    call(200, "DELETE", "/api/v1/incidents/{id}/review", ids[0])
+    call.push(200, "/api/v1/incidents/review", json.dumps(verdict | {"ids": ids}), "text/plain")
+    call.push(200, "/api/v1/mutes", '{"match": {"series": "*"}, "for": "1h"}', "application/json")
+    (mute,) = call(200, "GET", "/api/v1/mutes")["mutes"]
+    call(200, "DELETE", "/api/v1/mutes/{id}", mute["id"])
     call(200, "POST", "/api/v1/series/{id}/relearn", series["id"])
     call(400, "GET", "/api/v1/series", limit="all")
     call(400, "GET", "/api/v1/events", after=NO_ID)
