@@ -79,7 +79,7 @@ def _insert(row: Row, time: int, value: float, arrival: int, max_future: int, cl
     times = array_at(row["recent_times_at"], size, np.int64)
     values = array_at(row["recent_values_at"], size, np.float64)
     place = stamped
-    is_fed_untimed = row["started"] and not row["timed"] and not row["stale"]
+    is_fed_untimed = row["was_live"] and not row["timed"] and not row["stale"]
     if is_fed_untimed and time < min(row["last_time"], arrival) - _UNTIMED_SLACK:
         return BEFORE_UNTIMED
     if stamped == 0 or time > row["newest"] or (time == row["newest"] and row["in_run"]):

@@ -11,7 +11,7 @@ from lpacfd.engine.row import Row
 from lpacfd.jit.decorators import inlined, lean
 from lpacfd.jit.pointers import array_at, prefetch
 
-FINGERPRINTS = 512
+FINGERPRINTS = 1024
 DIGESTS = 64
 LONG_RUN = 64
 """This many readings of one series in one batch earn a digest."""

@@ -92,12 +92,12 @@ def test_equal_times_are_kept_across_pieces_of_a_request_and_not_across_messages
 def test_untimed_readings_are_never_duplicates_and_do_not_block_timed_ones():
     engine = engine_with()
     assert send(engine, [1, 1]).receipt.accepted == send(engine, [1, 1]).receipt.accepted == 2
-    assert send(engine, [1], [(NOW - T0) / NS - 60]).receipt.accepted == 1
+    assert send(engine, [1], [0]).receipt.accepted == 1
 
 
 def test_an_old_export_is_not_spliced_into_a_live_feed_without_times():
     engine = engine_with()
-    send(engine, [1, 2])
+    send(engine, changing(1, 600, 0))
     drops = send(engine, [3, 4], [0, 1]).receipt.drops
     assert drops.counts == {"late": 2}
     assert "history=true" in drops.problems[0]

@@ -40,6 +40,7 @@ def test_the_list_gives_each_series_name_labels_status_and_pacf(daemon):
         "warming": 1,
         "live": 3,
         "flat": 1,
+        "out_of_range": 0,
         "stale": 0,
     }
     direct = lpacfd.local_pacf(np.array(changing()[-256:]), window=256, max_lag=10)

@@ -22,9 +22,10 @@ def test_a_clock_that_steps_back_costs_only_the_hour_that_it_repeats(daemon):
     seconds = seconds_of(table.splitlines()[1:])
     behind = int((seconds[1:] < np.maximum.accumulate(seconds)[:-1]).sum())
     answer = push(daemon, table, "label=file=machine")
-    assert answer["dropped"].keys() == {"duplicate"}
-    # The reading that catches up with the newest is a repeat of it too.
-    assert (answer["accepted"], answer["dropped"]["duplicate"]) == (
+    # The hour comes again with other values, so those are lost, and no duplicates.
+    assert answer["dropped"].keys() == {"late"}
+    # The reading that catches up with the newest repeats its time too.
+    assert (answer["accepted"], answer["dropped"]["late"]) == (
         len(seconds) - behind - 1,
         behind + 1,
     )

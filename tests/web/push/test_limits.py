@@ -183,4 +183,6 @@ def test_names_that_never_repeat_do_not_grow_the_parser():
 def test_the_documented_defaults_are_the_real_ones():
     page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
     for key, default in msgspec.structs.asdict(Limits()).items():
+        if key == "max_total_label_bytes":
+            default = f"twice `max_label_length`, so {Limits().total_label_bytes:,}"
         assert f"| `{key}` | {f'{default:,}' if type(default) is int else str(default)} |" in page
