@@ -150,7 +150,7 @@ class Runtime:
             with store_errors():
                 return Alerting(connection, self.config, self._own_url, self._hurry, log_news)
         except msgspec.DecodeError as error:
-            raise BadStore("is damaged (an incident or a mute cannot be read)") from error
+            raise BadStore("is damaged (a mute or an incident cannot be read)") from error
 
     def _turn_away(self) -> None:
         self._inbox.close()

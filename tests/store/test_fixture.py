@@ -23,6 +23,7 @@ from lpacfd.engine.blueprint import Blueprint, saved_settings
 from lpacfd.engine.rules import Rule
 from lpacfd.engine.saved import TRACK_VERSION, Description
 from lpacfd.store.folder import DATABASE_NAME
+from lpacfd.store.saved_incidents import Selection
 from lpacfd.store.schema import FORMAT_VERSION
 from tests.store.make_fixture import contents, key_of, running, send
 from tests.support.feeds import signal_of
@@ -104,6 +105,14 @@ def test_alerts_that_were_owed_arrive_and_an_open_one_ends_under_its_id(old):
         heard = old.told.wait(1)[0]
     (fired,) = (notice for notice in old.notices if notice["series"] == "pinned")
     assert (heard["id"], heard["resolution"]) == (fired["id"], "recovered")
+
+
+def test_its_incidents_are_in_the_history_by_their_times(old):
+    with old.open() as runtime:
+        found = runtime.desk.incidents(Selection(since=1, until=2**62, causes=("change",))).result()
+    changes = {notice["id"] for notice in old.notices if notice["event"]}
+    assert changes <= {incident.id for incident in found.incidents}
+    assert any(incident.is_open for incident in found.incidents)
 
 
 def test_a_series_goes_on_from_its_window_and_its_baseline(old):
