@@ -63,7 +63,8 @@ class Journal:
         """Log the batches and feed them. After a `DiskFault`, nothing of them was taken."""
         engine, known = self.engine, len(self.engine)
         clock = engine.clock = self.clock.now()
-        admitted = [engine.admit(delivery.batch) for delivery in group]
+        hours = engine.hour_placer()
+        admitted = [engine.admit(hours.place(each.batch, each.arrival)) for each in group]
         entries = [
             log.Readings.of(each.batch, delivery.arrival, clock, delivery.source, delivery.cursor)
             if len(each.batch) or delivery.cursor is not None
