@@ -12,7 +12,8 @@ import numpy as np
 
 from lpacfd.arrays import Floats, Ints
 from lpacfd.errors import InputError
-from lpacfd.formats.columns import Column, TimeAxis
+from lpacfd.formats.columns import Column
+from lpacfd.formats.time_axis import TimeAxis
 from lpacfd.readings.keys import SeriesKey, display_name
 
 # A step this many times the usual one is a gap, and not jitter.

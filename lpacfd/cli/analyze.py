@@ -75,7 +75,7 @@ def analyze(
 ) -> None:
     """Show how the dynamics of a recording change, and suggest a monitor for it.
 
-    FILE is CSV or JSON Lines, plain or gzip, or - for standard input.
+    FILE is CSV, JSON Lines, line protocol, WAV, Parquet or a workbook, or - for standard input.
     """
     from dataclasses import fields
 
@@ -123,22 +123,32 @@ def _read(file: str, options: dict[str, Any]) -> AnalysedColumn:
 
     from lpacfd.analysis.analysed_column import AnalysedColumn
     from lpacfd.formats.columns import read_columns
+    from lpacfd.readings.batch import Receipt
+    from lpacfd.recordings.understanding import check_doubts, check_understood
+    from lpacfd.recordings.whole import WholeRecording
 
     with open_recording(file) as recording:
-        table = read_columns(recording.chunks(), to_table_options(options))
-    for note in table.notes:
-        click.echo(note, err=True)
+        table = read_columns(recording.chunks(), to_table_options(options), WholeRecording)
+        for note in table.notes:
+            click.echo(note, err=True)
+        taken = sum(int(np.isfinite(column.values).sum()) for column in table.columns)
+        check_understood(Receipt(taken, table.drops), len(table.columns), True, table.notes)
+        check_doubts(table.notes)
     if table.drops.total:
         click.echo(f"left out {table.drops.total:,} of the values:", err=True)
         for problem in table.drops.problems[:3]:
             click.echo(f"  {problem}", err=True)
-    # A column of nothing but placeholders goes last.
-    first, *others = sorted(table.columns, key=lambda column: not np.isfinite(column.values).any())
+    lengths = {column.key: int(np.isfinite(column.values).sum()) for column in table.columns}
+    longest = max(lengths.values())
+    # The file's order decides among series that differ only by the odd missing value.
+    first = next(column for column in table.columns if lengths[column.key] >= 0.9 * longest)
+    others = [column for column in table.columns if column is not first]
     if others:
         names = [column.name for column in others[:_MOST_NAMED]]
         rest = f" and {len(others) - len(names):,} more" if len(others) > len(names) else ""
+        why = ", the longest series" * (first is not table.columns[0])
         click.echo(
-            f"analysing {first.name}; --column picks another: {', '.join(names)}{rest}",
+            f"analysing {first.name}{why}; --column picks another: {', '.join(names)}{rest}",
             err=True,
         )
     return AnalysedColumn.of(first, table.axis)

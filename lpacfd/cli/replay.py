@@ -32,21 +32,21 @@ def replay(
 ) -> None:
     """Show the events that a recording would have raised.
 
-    FILE is CSV or JSON Lines, plain or gzip, or - for standard input.
+    FILE is CSV, JSON Lines, line protocol, WAV, Parquet or a workbook, or - for standard input.
     """
     if file == config_path == "-":
         raise click.UsageError("FILE and --config cannot both be standard input")
     from lpacfd.cli.replay_output import EventTable, JsonLines, Output, ProgressBar
     from lpacfd.cli.replay_run import DiskStack, Replay
     from lpacfd.config.load import load_config
-    from lpacfd.formats.recording import RecordingReader
     from lpacfd.formats.table.newest_first import oldest_first
+    from lpacfd.recordings.whole import WholeRecording
 
     announce_compilation()
     exit_quickly()
     config = load_config(config_path)
     options = to_table_options(table, _options_of_source(config, file))
-    reader = RecordingReader(options, config.limits, config.zone)
+    reader = WholeRecording(options, config.limits, config.zone)
     run = Replay(config)
     if plot:
         import lpacfd.plot  # noqa: F401 - says how to install matplotlib, if it is missing
@@ -55,10 +55,8 @@ def replay(
         run.picture = ReplayPicture(plot, config.monitors, config.limits)
     style = JsonLines() if as_json else EventTable(reader, options.zone(config.zone), crossings)
     with open_recording(file) as recording:
-        output = Output(style, reader.table.notes, ProgressBar(recording))
-        batches = oldest_first(
-            reader.read_to_end(recording.chunks()), DiskStack(), reader.table.notes
-        )
+        output = Output(style, reader.notes, ProgressBar(recording))
+        batches = oldest_first(reader.read_to_end(recording.chunks()), DiskStack(), reader.notes)
         try:
             for events in run.events(batches):
                 output.show(events)
@@ -66,7 +64,7 @@ def replay(
                     return
         finally:
             output.progress.hide()
-        run.check_outcome(reader.table.notes)
+        run.check_outcome(reader.notes)
         output.summarize(run)
     if run.picture:
         run.picture.save(os.path.basename(recording.name))

@@ -21,7 +21,6 @@ from lpacfd.cli.replay_run import Replay
 from lpacfd.cli.table_options import Recording
 from lpacfd.detect.event import CHANGE_KINDS
 from lpacfd.engine.events import SeriesEvent
-from lpacfd.formats.columns import TimeAxis
 from lpacfd.formats.recording import RecordingReader
 from lpacfd.readings.keys import SeriesKey, display_name
 from lpacfd.units import NS
@@ -78,8 +77,7 @@ class EventTable:
     def _when(self, event: SeriesEvent, moment: int, index: int) -> str:
         if not event.timed:
             return f"reading {index:,}"
-        layout = self._reader.table.layout
-        if layout and (axis := TimeAxis.of(layout)) and axis.precision != "day":
+        if (axis := self._reader.axis) and axis.precision != "day":
             return axis.text(moment)
         seconds, fraction = divmod(moment, NS)
         shown = f"{datetime.fromtimestamp(seconds, self._zone):%Y-%m-%d %H:%M:%S}"

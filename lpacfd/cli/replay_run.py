@@ -12,10 +12,12 @@ from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
 from lpacfd.config.schema import Config
+from lpacfd.detect.event import CHANGE_KINDS
 from lpacfd.engine.engine import Engine, Outcome
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.errors import InputError, LpacfdError
 from lpacfd.readings.batch import NO_TIME, Batch, Receipt
+from lpacfd.recordings.understanding import check_doubts, check_understood
 
 if TYPE_CHECKING:
     from lpacfd.cli.replay_picture import ReplayPicture
@@ -72,12 +74,11 @@ class Replay:
                 raise fault
 
     def check_outcome(self, notes: list[str]) -> None:
-        if not self.receipt.accepted:
-            drops = self.receipt.drops
-            otherwise = "--column and --exclude leave no series" if drops.total else "it is empty"
-            raise InputError(
-                f"there are no readings: {[*drops.problems, *notes[-1:], otherwise][0]}"
-            )
+        conditions = map(self.engine.condition, self.engine.keys())
+        is_watched = any(condition and condition.was_live for condition in conditions)
+        check_understood(self.receipt, len(self.engine), is_watched, notes)
+        if not any(self.kinds[kind] for kind in CHANGE_KINDS):
+            check_doubts(notes)
 
     def _ingest(self, batch: Batch) -> Outcome:
         # The present tells which times are in the future. Readings without times would be given

@@ -56,6 +56,7 @@ _OPTIONS = (
     click.option("--decimal", metavar="point|comma", help="How to read 1,234 and 1.234."),
     click.option("--encoding", metavar="E", help="A character set, such as cp1251."),
     click.option("--header", metavar="LINE", type=int, help="The header's line, or 0 for none."),
+    click.option("--sheet", metavar="S", help="Of a workbook, read only this one."),
 )
 
 

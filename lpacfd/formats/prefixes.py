@@ -2,9 +2,6 @@
 
 import functools
 
-MULTIPLES = {"K": 1e3, "k": 1e3, "Mil": 1e6, "M": 1e6, "Bil": 1e9, "G": 1e9, "Tri": 1e12}
-"""What stands behind a large number that has no unit."""
-
 _PREFIXES = {
     **{f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTP", 1)},
     "p": 1e-12,

@@ -1,4 +1,4 @@
-"""A file or a pipe that holds a table or JSON Lines, read as its bytes come."""
+"""A file or a pipe that holds a table, JSON Lines or line protocol, read as its bytes come."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -7,17 +7,24 @@ from datetime import tzinfo
 import numpy as np
 
 from lpacfd.errors import InputError, TooLarge
+from lpacfd.formats.influx.line_protocol import (
+    LineProtocol,
+    is_line_protocol,
+    precision_unit,
+    without_statements,
+)
 from lpacfd.formats.json.observations import parse_json_lines, read_json
 from lpacfd.formats.table import TableOptions, TableReader
 from lpacfd.formats.table.decoding import Decoder
 from lpacfd.formats.table.names import is_wanted
 from lpacfd.formats.table.reader import long_line
+from lpacfd.formats.time_axis import TimeAxis
 from lpacfd.readings.batch import Batch, Reason
 from lpacfd.readings.keys import series_key, split_key
 from lpacfd.readings.limits import Limits
 
 _PEEK_BYTES = 4096
-_JSON_PIECE_BYTES = 1024 * 1024
+_PIECE_BYTES = 1024 * 1024
 _JSON_LINES = re.compile(rb'(?:[^\n]*+\n){0,3}?\s*+(?:\{[ \t]*+"|\[[ \t]*+\{[^\n]*+\n\s*+\[)')
 _JSON_DOCUMENT = re.compile(rb'\s*+(?:\[\s*+[{\]]|\{[ \t\r]*+\n\s*+")')
 _WHOLE_LINE = re.compile(rb"[^\s{\[][ \t]*+[\r\n]")
@@ -36,10 +43,10 @@ class _JsonLines:
             _, newline, text = text.partition(b"\n")
             self.is_mid_line, self.line = not newline, self.line + bool(newline)
         self.held += text
-        while (end := self.held.rfind(b"\n", 0, _JSON_PIECE_BYTES) + 1) or (
+        while (end := self.held.rfind(b"\n", 0, _PIECE_BYTES) + 1) or (
             end := self.held.find(b"\n") + 1
         ):
-            yield self._take(end)
+            yield from self._take(end)
         if len(self.held) > self._limits.max_line_bytes:
             self.held, self.is_mid_line = b"", True
             yield long_line(self.line, self._limits.max_line_bytes, 1)
@@ -48,15 +55,30 @@ class _JsonLines:
         return ()
 
     def finish(self) -> Iterator[Batch]:
-        yield self._take(len(self.held))
+        yield from self._take(len(self.held))
 
     def skip_to(self, line: int, is_mid_line: bool) -> None:
         self.held, self.line, self.is_mid_line = b"", line, is_mid_line
 
-    def _take(self, end: int) -> Batch:
-        text, self.held, first = self.held[:end], self.held[end:], self.line
-        self.line += text.count(b"\n")
-        return parse_json_lines(text, self._limits, self._zone, first)
+    def _take(self, end: int) -> Iterator[Batch]:
+        text = self.held[:end]
+        batches = self._parse(text)
+        # The lines stay held until their last batch, so that no bookmark passes any of them.
+        yield from batches[:-1]
+        self.held, self.line = self.held[end:], self.line + text.count(b"\n")
+        yield from batches[-1:]
+
+    def _parse(self, text: bytes) -> list[Batch]:
+        return [parse_json_lines(text, self._limits, self._zone, self.line)]
+
+
+class _InfluxLines(_JsonLines):
+    def __init__(self, limits: Limits, zone: tzinfo, precision: str) -> None:
+        super().__init__(limits, zone)
+        self._parser, self._unit = LineProtocol(limits), precision_unit(precision)
+
+    def _parse(self, text: bytes) -> list[Batch]:
+        return list(self._parser.read(without_statements(text), self._unit, self.line))
 
 
 class _JsonDocument(_JsonLines):
@@ -81,7 +103,8 @@ class RecordingReader:
 
     def __init__(self, options: TableOptions, limits: Limits, zone: tzinfo) -> None:
         self.table = TableReader(options, limits, zone)
-        """Unused if the text is JSON."""
+        """Unused if the text is no table."""
+        self.notes = self.table.notes
         self.decoder = Decoder(options.encoding)
         self._options, self._limits, self._zone = options, limits, options.zone(zone)
         self._reader: TableReader | _JsonLines | None = None
@@ -92,6 +115,11 @@ class RecordingReader:
     def is_settled(self) -> bool:
         """Whether the beginning has shown how to read the rest."""
         return isinstance(self._reader, _JsonLines) or self.table.layout is not None
+
+    @property
+    def axis(self) -> TimeAxis | None:
+        """None if times need no telling, or there are none."""
+        return TimeAxis.of(self.table.layout) if self.table.layout else None
 
     @property
     def is_document(self) -> bool:
@@ -148,19 +176,23 @@ class RecordingReader:
     def _choose(self, beginning: bytes) -> TableReader | _JsonLines:
         if _JSON_DOCUMENT.match(beginning) and not _SEVERAL_LISTS.match(beginning):
             return _JsonDocument(self._limits, self._zone)
-        return _JsonLines(self._limits, self._zone) if _JSON_LINES.match(beginning) else self.table
+        if _JSON_LINES.match(beginning):
+            return _JsonLines(self._limits, self._zone)
+        if self._options.delimiter is None and is_line_protocol(beginning):
+            return _InfluxLines(self._limits, self._zone, self._options.time_format or "auto")
+        return self.table
 
     def _finished(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
             if self._reader is not self.table:
-                _apply_options(batch, self._options)
+                batch = apply_options(batch, self._options)
             if len(batch) or batch.drops.total:
                 batch.continues, self._continues = self._continues, True
                 yield batch
 
 
-def _apply_options(batch: Batch, options: TableOptions) -> None:
-    """Those of a table's options that mean something for JSON."""
+def apply_options(batch: Batch, options: TableOptions) -> Batch:
+    """Those of a table's options that mean something for other recordings."""
     parts = [split_key(key) for key in batch.keys]
     if options.labels:
         batch.keys = [series_key(name, labels | options.labels) for name, labels in parts]
@@ -168,5 +200,5 @@ def _apply_options(batch: Batch, options: TableOptions) -> None:
         wanted = [is_wanted(name, options.columns, options.exclude) for name, _ in parts]
         kept = np.array(wanted, np.bool_)[batch.series]
         batch.drops.add(Reason.EXCLUDED, None, int((~kept).sum()))
-        batch.series, batch.times = batch.series[kept], batch.times[kept]
-        batch.values = batch.values[kept]
+        return batch.select(kept)
+    return batch

@@ -24,7 +24,7 @@ _ALWAYS_ALLOWED = 64 * 1024
 _STEP = 1024 * 1024
 _KEPT_UNCHECKED = 8 * _STEP
 _MAX_SNAPPY_RATIO = 32
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 _MAX_GZIP_MEMBERS = 10_000
 _EITHER_HEADER = zlib.MAX_WBITS | 32
 
@@ -114,7 +114,7 @@ def compression_of(request: web.Request, body: bytes, usual: str = "identity") -
     if name not in ("", "identity", "snappy"):
         raise Refusal(415, f"Content-Encoding {quoted(name)} is not gzip, deflate or snappy")
     name = name or usual
-    return "gzip" if name == "identity" and body.startswith(_GZIP_MARK) else name
+    return "gzip" if name == "identity" and body.startswith(GZIP_MARK) else name
 
 
 def decompress(body: bytes, compression: str, claim: Claim) -> bytes:

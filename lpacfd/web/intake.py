@@ -9,9 +9,11 @@ from typing import TypeVar
 from aiohttp import web
 
 from lpacfd.errors import InputError, LpacfdError, TooLarge, Unavailable
+from lpacfd.formats.wav import is_wav
 from lpacfd.readings.batch import NO_TIME, Batch, BatchBuilder, Drops, Pieces, Reason, Receipt
+from lpacfd.recordings.whole import is_binary
 from lpacfd.service import Service
-from lpacfd.web.bodies import Budget, compression_of, decompress, read_body
+from lpacfd.web.bodies import GZIP_MARK, Budget, compression_of, decompress, read_body
 from lpacfd.web.errors import Refusal, senders_faults, status_of
 
 T = TypeVar("T")
@@ -82,11 +84,11 @@ class Intake:
         self, request: web.Request, body: bytes, parse: Parser, delivery: "_Delivery"
     ) -> None:
         pieces = _while_worth_reading(request, parse, body)
-        if len(body) <= _SMALL_BODY and self._kernels_loaded:
+        if len(body) <= _SMALL_BODY and self._kernels_loaded and not _may_unpack(body):
             for piece in list(pieces):
                 await delivery.send(piece)
             return
-        async with self._large_turns if len(body) > _LARGE_BODY else contextlib.nullcontext():
+        async with self._large_turns if _is_large(body) else contextlib.nullcontext():
             ahead = self._off_loop(lambda: next(pieces, None))
             try:
                 while (following := await ahead) is not None:
@@ -204,6 +206,14 @@ def _awaitable(future: Future[T]) -> asyncio.Future[T]:
     return asyncio.shield(asyncio.wrap_future(future))
 
 
+def _may_unpack(body: bytes) -> bool:
+    return body.startswith(GZIP_MARK) or is_binary(body)
+
+
+def _is_large(body: bytes) -> bool:
+    return len(body) > _LARGE_BODY or (_may_unpack(body) and not is_wav(body))
+
+
 def _while_worth_reading(
     request: web.Request, parse: Parser, body: bytes
 ) -> Generator[Batch, None, None]:
@@ -211,7 +221,7 @@ def _while_worth_reading(
 
     def check_sender() -> None:
         # A device may hang up without waiting for its answer, and its small body still counts.
-        if len(body) > _LARGE_BODY and request.transport is None:
+        if request.transport is None and _is_large(body):
             raise InputError("the sender left, so the rest of its large body was not read")
 
     check_sender()

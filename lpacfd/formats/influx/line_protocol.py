@@ -34,12 +34,30 @@ _PRECISIONS = {
 
 _COMMA, _EQUALS = re.compile(r",(?<!\\,)"), re.compile(r"=(?<!\\=)")
 _NUMBER = re.compile(rb"[-+.\deE]+")
+# A log's line may look the same, but begins with its time.
+_POINT = re.compile(
+    rb'(?!\d{4}-\d\d|[\d:.]++ |["{<\[])(?:\\.|[^\s\\])++ ++(?:\\.|[^\s=,\\])++='
+    rb'(?:"|[-+.\w]++(?:,|$| ++-?\d++$))'
+)
+_CREATE = re.compile(rb"^CREATE (?:DATABASE|RETENTION POLICY) [^\r\n]*+", re.MULTILINE)
 _SYNTAX = {
     scanner.NO_FIELDS: "it has no fields; expected a line such as 'pump,site=north flow=1.5'",
     scanner.BAD_FIELD: "expected field=value; a space in a name needs a backslash before it",
     scanner.BAD_VALUE: "a value is not a number, a boolean, or text in double quotes",
     scanner.OPEN_QUOTE: "a string's quote is not closed where the value ends",
 }
+
+
+def is_line_protocol(beginning: bytes) -> bool:
+    """Whether most of a file's first lines are. A title such as `logger rate=10` is not enough."""
+    lines = [line.strip() for line in without_statements(beginning[:4096]).splitlines()]
+    lines = [line for line in lines if line and not line.startswith(b"#")][:9]
+    return 2 * sum(bool(_POINT.match(line)) for line in lines) > len(lines)
+
+
+def without_statements(text: bytes) -> bytes:
+    """InfluxDB 1's exports begin by creating their database."""
+    return _CREATE.sub(b"", text) if b"CREATE " in text[:4096] else text
 
 
 def precision_unit(precision: str) -> int:
@@ -52,10 +70,10 @@ def precision_unit(precision: str) -> int:
 
 
 class LineProtocol(ScanningParser):
-    def read(self, body: bytes, unit: int = 1) -> Iterator[Batch]:
+    def read(self, body: bytes, unit: int = 1, first_line: int = 1) -> Iterator[Batch]:
         """In pieces of bounded size. A bad line is dropped and counted; it never raises."""
         body = as_utf8(body)
-        return self._pieces(scanner.scan_lines, body, unit, _line_numbers(body))
+        return self._pieces(scanner.scan_lines, body, unit, _line_numbers(body, first_line))
 
     def _decode(self, head: bytes, tail: bytes) -> SeriesKey | Refused:
         if refused := self._too_many_labels(head.count(b",") - head.count(b"\\,")):
@@ -119,8 +137,8 @@ def _unescape(name: str) -> str:
     return name.replace("\\,", ",").replace("\\ ", " ").replace("\\=", "=")
 
 
-def _line_numbers(body: bytes) -> Place:
-    counted, line = 0, 1
+def _line_numbers(body: bytes, first_line: int) -> Place:
+    counted, line = 0, first_line
 
     def place(at: int) -> str:
         nonlocal counted, line

@@ -18,7 +18,8 @@ _SIGNS = str.maketrans("−–－＋．，’\xa0\u202f\u2009", "---+.,'   ")
 _PLAIN = re.compile(r"[+-]?+(?:\d++(?:([.,])\d*+)?|([.,])\d++)(?:[eE][+-]?\d++)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*+(?:(?!\1)([.,])\d*+)?")
 # Only a well-known unit may touch its number, since `2A` and `3C` are as often rooms.
-_TOUCHING = r"[%°℃‰€£$]\S{0,8}|[mk]?[VW]|k?Wh|mA|[hk]?Pa|m?bar|k?Hz|rpm|ppm|psi|dB|mm|ms|kg"
+_TOUCHING = r"[%°℃‰€£$]\S{0,8}|[mkM]?[VW]|[kM]?Wh|mA|[hkM]?Pa|m?bar|k?Hz"
+_TOUCHING += "|rpm|ppm|psi|dB|mm|ms|kg"
 _WITH_UNIT = re.compile(rf"(.*\d)(?: ?({_TOUCHING})| ([^\W\d_][^\s,;|]{{0,11}}))")
 _WITH_CURRENCY = re.compile(r"(-?)([€£$]) ?(.+)")
 _WRAPPED = re.compile(r"""="([^"]*)"|'([^']*)'?""")

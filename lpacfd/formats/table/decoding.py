@@ -11,13 +11,19 @@ PIECE_BYTES = 2 * 1024 * 1024
 
 _GZIP = b"\x1f\x8b"
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_WHOLE = ", which can be replayed or pushed as it is, but neither followed nor gzipped"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"PK\x03\x04": f"a zip archive or an Excel workbook{_WHOLE}",
+    b"\xd0\xcf\x11\xe0": f"an Excel workbook{_WHOLE}",
+    b"PAR1\x15": f"a Parquet file{_WHOLE}",
+    b"RIFF": f"a WAV file or other media{_WHOLE}",
     b"\xfd7zXZ\x00": "compressed with xz; unpack it first",
     b"BZh91AY": "compressed with bzip2; unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
-    b"PAR1\x15": "a Parquet file; export it as CSV",
+    b"TDSm": "a TDMS file; export it as CSV",
+    b"MATLAB 5.0 MAT": "a MATLAB file; export it as CSV",
+    b"\x89HDF": "an HDF5 file; export it as CSV",
+    b"fLaC": "a FLAC file; convert it to WAV",
     b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
     b"SQLite format 3": "a SQLite database; export it as CSV",
     b"%PDF-": "a PDF document",

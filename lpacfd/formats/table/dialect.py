@@ -57,6 +57,23 @@ class Row(NamedTuple):
         """Its fields, without the empty ones at its end."""
         return len(list(dropwhile(lambda cell: not cell, reversed(self.cells))))
 
+    def repeats(self, header: "Row | None") -> bool:
+        return header is not None and header._titles == self._titles
+
+    def is_another_header(self, header: "Row | None", time_title: str) -> bool:
+        """A header that a power cut has broken off is a bad row, and begins no table."""
+        is_header = time_title in self.cells and len(self._titles) > 1 and not self.has_data
+        if not is_header or header is None:
+            return False
+        *whole, last = self._titles
+        old = header._titles[: len(self._titles)]
+        is_cut = old[:-1] == whole and old[-1] != last and old[-1].startswith(last)
+        return not (is_cut or self.repeats(header))
+
+    @property
+    def _titles(self) -> list[str]:
+        return [cell.casefold().lstrip("#% ") for cell in self.cells if cell]
+
 
 @dataclass
 class Dialect:
@@ -69,11 +86,18 @@ class Dialect:
     notes: list[str]
 
     @functools.cached_property
+    def shortest(self) -> int:
+        """The fewest fields that many rows have, as rows of a kind that lacks the last columns."""
+        widths = Counter(len(row.cells) for row in self.rows if row.has_data)
+        many = (width for width, count in widths.items() if count >= max(3, len(self.rows) / 50))
+        return min([len(self.names), *many])
+
+    @functools.cached_property
     def columns(self) -> list[tuple[str, ...]]:
         width = len(self.names)
-        fitting = [row.cells for row in self.rows if row.used <= width <= len(row.cells)]
-        fitting = fitting or [row.cells + [""] * width for row in self.rows]
-        return list(zip(*(cells[:width] for cells in fitting), strict=True))
+        fitting = [r for r in self.rows if r.used <= width and len(r.cells) >= self.shortest]
+        padded = ((row.cells + [""] * width)[:width] for row in fitting or self.rows)
+        return list(zip(*padded, strict=True))
 
 
 def kind_of(cell: str) -> Kind:
@@ -118,7 +142,7 @@ def find_dialect(text: bytes, options: TableOptions, max_columns: int) -> Dialec
     first_line = options.header or (2 if declared else 1)
     separator = options.separator or (declared[1].decode() if declared else None)
     separator = separator or _find_separator(text, first_line, options)
-    rows = _sample(text, separator, first_line, max_columns)
+    rows = _first_table(_sample(text, separator, first_line, max_columns))
     place = 0 if options.header and rows else None
     if options.header is None:
         place = _find_header(rows)
@@ -128,6 +152,7 @@ def find_dialect(text: bytes, options: TableOptions, max_columns: int) -> Dialec
         body = body[_first_data(body, lenient=True) :]
     if not body:
         return None
+    body = [row for row in body if not row.repeats(header)] or body
     sampled = [row for row in body if not row.cells[0].startswith(("# ", "//"))] or body
     dialect = Dialect(separator, header, _name_columns(header, sampled, separator), body, [])
     if skipped := [row.line for row in rows if row.line < body[0].line and row is not header]:
@@ -154,6 +179,23 @@ def _sample(text: bytes, separator: str, first_line: int, max_columns: int) -> l
         cells += len(row.cells)
         if len(rows) >= _SAMPLE_ROWS or (cells >= _SAMPLE_CELLS and len(rows) >= _FEWEST_ROWS):
             break
+    return rows
+
+
+def _first_table(rows: list[Row]) -> list[Row]:
+    """The rows before a second header, lest a short table pass for the title of a long one."""
+    header, column, count = None, 0, 0
+    for place, row in enumerate(rows):
+        if row.has_data:
+            count += row.kinds[column : column + 1] in ([Kind.DATE], [Kind.NUMBER])
+        elif header and count and row.is_another_header(header, header.cells[column]):
+            if count >= 3 or len(set(row.cells) & set(header.cells) - {""}) > 1:
+                return rows[:place]
+            header, column, count = row, row.cells.index(header.cells[column]), 0
+        elif not (header and count) and place < _HEADER_WITHIN:
+            stems = [names.time_stem(cell) in names.TIME for cell in row.cells[:_TRIAL_CELLS]]
+            if any(stems):
+                header, column, count = row, stems.index(True), 0
     return rows
 
 
@@ -260,10 +302,13 @@ def _find_header(rows: list[Row]) -> int | None:
         if rows[0].cells == ["", *counted[:-1]] or (width > 2 and rows[0].cells == counted):
             return 0
     used = max((row.used for row in rows[first_data:] if len(row.cells) == width), default=width)
-    scores = {}
+    widest = max((len(row.cells) for row in rows[first_data:] if row.has_data), default=width)
+    scores: dict[int, tuple[int, ...]] = {}
     for place, row in enumerate(rows[: max(first_data + 1, _HEADER_WITHIN)]):
         kinds, cells = row.kinds, [cell for cell in row.cells if cell]
         if Kind.TEXT not in kinds or Kind.DATE in kinds:
+            continue
+        if any(rows[earlier].cells == row.cells for earlier in scores):
             continue
         known = any(map(names.is_keyword, cells[:_TRIAL_CELLS]))
         if Kind.NUMBER in kinds:
@@ -277,7 +322,9 @@ def _find_header(rows: list[Row]) -> int | None:
             continue
         # Rows without a comment may end before its column.
         needed = row.used - (names.stem(cells[-1]) in names.REMARK)
-        fits = needed <= width <= len(row.cells) + 1 and (width == 1 or len(row.cells) > 1)
+        fits = (
+            needed <= widest and width <= len(row.cells) + 1 and (width == 1 or len(row.cells) > 1)
+        )
         remark = row.cells[0].startswith("#") and ":" in row.cells[0]
         wordy = 2 * sum(map(names.is_unit, cells)) <= len(cells)
         above = place < first_data

@@ -25,6 +25,7 @@ MAYBE_TIME = _words(
     "x_value x_axis"
 )
 """These are the time only if their numbers rise: `T` is as often a temperature."""
+TIME_PARTS = _words("ms msec millis milliseconds millitm microseconds nanoseconds x_value")
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 VALUE = _words("value val var_value reading wert valeur valor")
 SERIES = (

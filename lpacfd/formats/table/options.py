@@ -46,6 +46,8 @@ class TableOptions(Struct, frozen=True, kw_only=True):
     encoding: str | None = None
     header: int | None = None
     """The header's line, counted from 1; 0 if there is none."""
+    sheet: str | None = None
+    """Of a workbook: a name, a glob, or a number from 1."""
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy", "ymd"):

@@ -1,6 +1,5 @@
 """What each column of a table is for: time, values, the series' name, labels, or nothing."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 from lpacfd.errors import InputError
@@ -8,20 +7,17 @@ from lpacfd.formats.table import names
 from lpacfd.formats.table.cells import read_number
 from lpacfd.formats.table.dialect import Dialect, Kind
 from lpacfd.formats.table.options import TableOptions, option
+from lpacfd.formats.table.quality_columns import QualityColumn, find_quality
 from lpacfd.formats.table.survey import Survey
-from lpacfd.formats.table.timing import Timing, find_timing
+from lpacfd.formats.table.timing import Timing, find_timing, is_epoch
+from lpacfd.formats.table.value_columns import ValueColumn, value_columns
 from lpacfd.formats.text import quoted
 
 _ENOUGH_TO_JUDGE = 20
 
 
-@dataclass(frozen=True)
-class ValueColumn:
-    place: int
-    mark: str | None
-    """The decimal mark, if the table has shown it."""
-    unit: str
-    """What its cells end in, as `°C`. A number with another unit is refused."""
+class Doubt(str):
+    """A note which says that the table's readings may not have been found at all."""
 
 
 @dataclass
@@ -33,14 +29,22 @@ class Layout:
     timing: Timing | None
     values: list[ValueColumn] = field(default_factory=list)
     series: int | None = None
-    """In a long table, the column that names each row's series."""
+    """In a long table, the column that names each row's series. That has the first of `values`.
+    The others are further readings that only some rows have."""
     labels: list[int] = field(default_factory=list)
+    qualities: dict[QualityColumn, list[int]] = field(default_factory=dict)
+    """Each with the positions in `values` of the columns that it speaks of."""
     index: int | None = None
     is_text: list[bool] = field(default_factory=list)
     min_fields: int = 0
     picked_series: tuple[str, ...] = ()
     excluded_series: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def row_readings(self) -> int:
+        """How many readings a bad row counts for."""
+        return len(self.values) if self.series is None else 1
 
 
 def find_layout(dialect: Dialect, options: TableOptions, text: bytes, complete: bool) -> Layout:
@@ -63,31 +67,45 @@ def find_layout(dialect: Dialect, options: TableOptions, text: bytes, complete: 
         layout.index = index.place
 
     series, value = _long_form(free, dialect)
-    if series and value:
-        free = [survey for survey in free if survey not in (series, value)]
-        layout.series, values = series.place, [value]
-        layout.picked_series = () if value.is_picked else options.columns
-        layout.excluded_series = options.exclude
-    else:
+    marks = find_quality(free, is_long=series is not None)
+    free = [survey for survey in free if all(mark.place != survey.place for mark in marks)]
+    times = surveys[timing.columns[-1]].cells if timing else None
+    if not (series and value):
         values = _wide_form(free, options, titles)
-        free = [survey for survey in free if survey not in values]
-    free = [survey for survey in free if not survey.is_excluded]
+    elif (further := _further_readings(free, series, value, times)) and _is_measurement(series):
+        values = _wide_form([value, *further], options, titles)
+        free = [survey for survey in free if survey not in (value, *further)]
+    else:
+        values = [value, *(survey for survey in further if survey.is_picked or not value.is_picked)]
+        free = [s for s in free if s is not series and not _is_attribute(s, value)]
+        layout.series, layout.excluded_series = series.place, options.exclude
+        picked_further = tuple(survey.name for survey in further if survey.is_picked)
+        layout.picked_series = () if value.is_picked else options.columns + picked_further
+    free = [survey for survey in free if survey not in values and not survey.is_excluded]
     if not options.label_columns:
-        times = surveys[timing.columns[-1]].cells if timing else None
         labels = [survey.place for survey in free if _is_label(survey, times, series)]
     if dialect.header is None and len(values) == 1:
         titles[values[0].place] = "value"
 
     layout.labels = labels
-    layout.values = _value_columns(values, surveys, options, dialect.separator)
+    layout.values = value_columns(values, surveys, options, dialect.separator)
+    layout.qualities = {mark: mark.covers(values, marks) for mark in marks}
     read = {*(timing.columns if timing else ()), *(survey.place for survey in values)}
     layout.is_text = [s.place not in read and s.kind in (Kind.TEXT, Kind.MISSING) for s in surveys]
+    # Behind an empty margin, a line that begins with # is a comment.
+    layout.is_text[0] &= surveys[0].is_named or surveys[0].kind is Kind.TEXT
     # Spreadsheets leave out empty cells at a row's end, but only remarks may be missing so.
     needed = [s.place for s in surveys if not layout.is_text[s.place] or s.place in labels]
     layout.min_fields = max([*needed, layout.series or 0]) + 1
+    if layout.series is not None:
+        own = max(layout.series, values[0].place, *(timing.columns if timing else ())) + 1
+        is_entity = names.stem(values[0].name) == "state"
+        layout.min_fields = max(own, 0 if is_entity else min(layout.min_fields, dialect.shortest))
     if complete and not header and len(dialect.rows) == 1 and len(values) > _ENOUGH_TO_JUDGE:
         notes.append("each column is a series; if the one row is, write a value on each line")
     _note_roles(layout, [s for s in free if s.place not in labels], options)
+    if not options.columns and len(dialect.rows) >= _ENOUGH_TO_JUDGE:
+        notes += _doubts(values, free, has_times=timing is not None)
     return layout
 
 
@@ -133,6 +151,45 @@ def _long_form(free: list[Survey], dialect: Dialect) -> tuple[Survey | None, Sur
     return (series, value) if series and value else (None, None)
 
 
+def _further_readings(
+    free: list[Survey], series: Survey, value: Survey, times: tuple[str, ...] | None
+) -> list[Survey]:
+    """In a long table, the other columns of numbers that move within a series."""
+
+    def is_reading(survey: Survey) -> bool:
+        if not _holds_values(survey) or _tells_time(survey):
+            return False
+        if survey.is_picked or _is_attribute(survey, value):
+            return True
+        pairs = {pair for pair in zip(series.cells, survey.cells, strict=True) if pair[1]}
+        moves = len(pairs) > len({name for name, _ in pairs})
+        is_remark = names.last_word(survey.name) in names.REMARK
+        return moves and not is_remark and not _is_label(survey, times, series)
+
+    others = (survey for survey in free if survey not in (series, value) and not survey.is_excluded)
+    return [survey for survey in others if is_reading(survey)]
+
+
+def _is_measurement(series: Survey) -> bool:
+    """InfluxDB 1 heads a measurement's column `name`, and `value` is then one field of several."""
+    return series.place == 0 and series.name == "name" and "time" in series.dialect.names[1:3]
+
+
+def _is_attribute(survey: Survey, value: Survey) -> bool:
+    """Home Assistant has them beside the state of some entities, as a thermostat's temperature."""
+    if names.stem(value.name) != "state":
+        return False
+    return not any(
+        cell and read_number(v) for cell, v in zip(survey.cells, value.cells, strict=True)
+    )
+
+
+def _tells_time(survey: Survey) -> bool:
+    """A second time, or the milliseconds beside a date."""
+    stem = names.time_stem(survey.name)
+    return stem in names.TIME or stem in names.TIME_PARTS
+
+
 def _wide_form(free: list[Survey], options: TableOptions, titles: list[str]) -> list[Survey]:
     for place in names.find_all("exclude", options.exclude, titles):
         for survey in free:
@@ -156,6 +213,8 @@ def _wide_form(free: list[Survey], options: TableOptions, titles: list[str]) -> 
 def _holds_values(survey: Survey) -> bool:
     if names.stem(survey.name) in names.VALUE:
         return True
+    if names.stem(survey.name) == "x value":
+        return False  # LabVIEW's axis, which may be empty, or be repeated for each channel
     if survey.kind is Kind.MISSING:
         if survey.dialect.header and not survey.is_named and not any(survey.cells):
             return False  # a margin, or what precedes the first bar of a drawn table
@@ -171,7 +230,7 @@ def _is_identity(survey: Survey) -> bool:
 
 def _is_label(survey: Survey, times: tuple[str, ...] | None, series: Survey | None) -> bool:
     """Goes by the name where it can, so that a short table gives the same series as a long one."""
-    if survey.kind is Kind.DATE or names.time_stem(survey.name) in names.TIME:
+    if survey.kind is Kind.DATE or _tells_time(survey):
         return False
     if _is_identity(survey):
         return True
@@ -194,44 +253,6 @@ def _is_label(survey: Survey, times: tuple[str, ...] | None, series: Survey | No
     return len(cells) < _ENOUGH_TO_JUDGE or 10 * len(set(cells)) < 9 * len(cells)
 
 
-def _value_columns(
-    values: list[Survey], surveys: list[Survey], options: TableOptions, separator: str
-) -> list[ValueColumn]:
-    shown = {survey.place: _shown_mark(survey) for survey in surveys if survey.kind is Kind.NUMBER}
-    everywhere = set(shown.values()) - {None}
-    common = everywhere.pop() if len(everywhere) == 1 else None
-    columns = []
-    for survey in values:
-        mark = options.decimal_mark or shown.get(survey.place) or common
-        units = Counter(number.unit for number in survey.numbers).most_common(1)
-        unit = units[0][0] if units else ""
-        columns.append(ValueColumn(survey.place, mark or _likely_mark(survey, separator), unit))
-    return columns
-
-
-def _shown_mark(survey: Survey) -> str | None:
-    marks = Counter(n.mark for n in survey.numbers if n.mark and not n.doubtful)
-    return marks.most_common(1)[0][0] if marks else None
-
-
-def _likely_mark(survey: Survey, separator: str) -> str | None:
-    """For a column that has only whole numbers, and such as `1.234` or `1,234`."""
-    doubtful = [cell for cell in survey.cells if (n := read_number(cell)) and n.doubtful]
-    if not doubtful:
-        return None
-    marks = {number.mark for number in survey.numbers if number.doubtful}
-    near_thousand = any(100 <= abs(n.value) < 1000 for n in survey.numbers if not n.mark)
-    if marks == {"."} and not (near_thousand and separator == ";"):
-        return "."
-    if marks == {","} and separator == ";" and not near_thousand:
-        return ","
-    raise InputError(
-        f"line {survey.line_of(doubtful[0])}, column {quoted(survey.name)}: {quoted(doubtful[0])} "
-        f"is ambiguous: its sign could mark decimals or thousands; set {option('decimal')} to "
-        "point or comma"
-    )
-
-
 def _no_values(free: list[Survey], titles: list[str]) -> str:
     texts = [survey for survey in free if survey.kind is Kind.TEXT and not survey.is_excluded]
     if not texts:
@@ -242,6 +263,21 @@ def _no_values(free: list[Survey], titles: list[str]) -> str:
         f"{quoted(texts[-1].name)} has {quoted(cell)}; check {option('delimiter')}, "
         f"or pick a column with {option('columns')}"
     )
+
+
+def _doubts(values: list[Survey], others: list[Survey], has_times: bool) -> list[Doubt]:
+    """As of a log, whose only plain numbers are its times or a counter, and not its readings."""
+    clocks = [s for s in values if is_epoch(s) and s.values == sorted(s.values)]
+    if not all(s in clocks or s.counts_rows or len(set(s.values)) < 2 for s in values):
+        return []
+    for survey in (survey for survey in others if survey.kind is Kind.TEXT):
+        numbered = [cell for cell in dict.fromkeys(survey.cells) if any(map(str.isdigit, cell))]
+        if 4 * len(numbered) > len(survey.cells):
+            cause = f"{quoted(survey.name)} has text such as {quoted(numbered[0])}"
+            return [Doubt(f"the plain numbers only count or stand still, and {cause}")]
+    if clocks and not has_times:
+        return [Doubt(f"{quoted(clocks[0].name)} looks like times, and no other number moves")]
+    return []
 
 
 def _note_roles(layout: Layout, unused: list[Survey], options: TableOptions) -> None:

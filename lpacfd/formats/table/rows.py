@@ -13,7 +13,8 @@ from lpacfd.formats.table.cells import cell_text, read_number
 from lpacfd.formats.table.clocks import LocalClock
 from lpacfd.formats.table.options import TIME_UNITS, TableOptions, option
 from lpacfd.formats.table.passes import FAULT, LINE, TOO_LONG
-from lpacfd.formats.table.roles import Layout, ValueColumn
+from lpacfd.formats.table.roles import Layout
+from lpacfd.formats.table.value_columns import ValueColumn
 from lpacfd.formats.text import quoted
 from lpacfd.readings.batch import NO_TIME, Batch, Drops, Reason
 from lpacfd.readings.keys import SeriesKey, series_key
@@ -43,6 +44,14 @@ class _Piece:
     def cell(self, row: int, column: int) -> str:
         return cell_text(self.raw(row, column))
 
+    def group(self, columns: Ints) -> tuple[Codes, Codes]:
+        """Rows with the same cells in these columns get one number. Also each group's first row."""
+        count = len(self.rows)
+        groups, firsts = np.zeros(count, np.int32), np.zeros(count + 1, np.int32)
+        slots = np.full(1 << (2 * count).bit_length(), -1, np.int32)
+        found = passes.group_rows(self.buffer, self.spans, columns, slots, groups, firsts)
+        return groups, firsts[:found]
+
     def place(self, row: int, column: int | None = None) -> str:
         line = f"line {self.rows[row, LINE]}"
         return line if column is None else f"{line}, column {quoted(self._layout.names[column])}"
@@ -50,7 +59,7 @@ class _Piece:
     def drop(self, row: int, column: int | None, reason: Reason, cause: str) -> None:
         self.good[row] = False
         problem = f"{self.place(row, column)}: {cause}" if self.drops.wants_problem else None
-        self.drops.add(reason, problem, len(self._layout.values))
+        self.drops.add(reason, problem, self._layout.row_readings)
 
 
 class RowReader:
@@ -72,6 +81,8 @@ class RowReader:
         key_columns = [*([] if layout.series is None else [layout.series]), *layout.labels]
         self._key_columns = np.array(key_columns, np.int64)
         self._keys: dict[tuple[bytes, ...], list[SeriesKey] | RowFault] = {}
+        self._unwanted: set[SeriesKey] = set()
+        """Readings that the options leave out of a long table's rows, of which they keep others."""
         self._cached_bytes = 0
         self._seen_comma = layout.separator == ";"
 
@@ -98,27 +109,58 @@ class RowReader:
         unread = passes.scan_values(
             piece.buffer, piece.spans, self._value_columns, self._marks, values
         )
+        if slow := [at for at, column in enumerate(self.layout.values) if column.needs_its_unit]:
+            values[:, slow], unread = math.nan, True
         if unread or self.layout.index is not None:
             self._drop_other_rows(piece, values)
         times, local = self._read_times(piece)
         groups, keys = self._read_keys(piece)
-        missing = self._read_odd_values(piece, values) if unread else 0
+        absent = self._find_absent(piece, values, groups, keys)
+        missing = self._read_odd_values(piece, values, absent) if unread else 0
         if not piece.good.all():
             good = piece.good
             values, times, local, groups = values[good], times[good], local[good], groups[good]
+            absent = None if absent is None else absent[good]
         width = values.shape[1]
         repeated = self.clock.to_utc(times, local) if self.layout.timing else {}
         series, readings = groups, values.ravel()
         if width > 1:
             series = (groups[:, None] * np.int32(width) + np.arange(width, dtype=np.int32)).ravel()
             times = np.repeat(times, width)
+        batch = Batch(keys, series, times, readings, piece.drops, repeated=repeated)
         if missing and not self.keeps_placeholders:
-            kept = ~np.isnan(readings)
-            series, times, readings = series[kept], times[kept], readings[kept]
-        return Batch(keys, series, times, readings, piece.drops, repeated=repeated)
+            absent = np.isnan(values) if absent is None else np.isnan(values) | absent
+        return batch if absent is None else batch.select(~absent.ravel())
+
+    def _find_absent(
+        self, piece: _Piece, values: Floats, groups: Codes, keys: list[SeriesKey]
+    ) -> Flags | None:
+        """The cells that give no reading, whatever their number. The losses are counted."""
+        layout = self.layout
+        has_further = layout.series is not None and len(layout.values) > 1
+        if not (layout.qualities or has_further) or not keys:
+            return None
+        absent = np.zeros(values.shape, np.bool_) | ~piece.good[:, None]
+        if has_further:
+            bounds = piece.spans[:, self._value_columns[1:]]
+            absent[:, 1:] |= bounds[..., 0] == bounds[..., 1]
+            unwanted = np.array([key in self._unwanted for key in keys])
+            excluded = unwanted.reshape(-1, len(layout.values))[groups] & ~absent
+            piece.drops.add(Reason.EXCLUDED, None, int(excluded.sum()))
+            absent |= excluded
+        for mark, covered in layout.qualities.items():
+            alike, firsts = piece.group(np.array([mark.place], np.int64))
+            is_bad = np.array([mark.is_bad(piece.cell(row, mark.place)) for row in firsts.tolist()])
+            bad = is_bad[alike][:, None] & ~absent[:, covered]
+            for row in np.flatnonzero(bad.any(axis=1))[:1].tolist():
+                cause = f"marked {quoted(piece.cell(row, mark.place))}"
+                problem = f"{piece.place(row, mark.place)}: {cause}"
+                piece.drops.add(Reason.BAD_QUALITY, problem, int(bad.sum()))
+            absent[:, covered] |= bad
+        return absent
 
     def _drop_faulty(self, piece: _Piece) -> None:
-        width, readings = len(self.layout.names), len(self.layout.values)
+        width, readings = len(self.layout.names), self.layout.row_readings
         faults = piece.rows[:, FAULT]
         faulty = np.flatnonzero(faults)
         for row in faulty[faults[faulty] == TOO_LONG].tolist():
@@ -185,14 +227,14 @@ class RowReader:
 
     def _read_keys(self, piece: _Piece) -> tuple[Codes, list[SeriesKey]]:
         """Each row's group, and for each group in turn the keys of its value columns."""
-        count, columns = len(piece.rows), self._key_columns
-        groups = np.zeros(count, np.int32)
+        columns = self._key_columns
+        if self._cached_bytes > _CACHED_BYTES:
+            self._keys, self._unwanted, self._cached_bytes = {}, set(), 0
         if not len(columns):
-            only = self._keys_of(())
+            only, groups = self._keys_of(()), np.zeros(len(piece.rows), np.int32)
             return groups, list(only) if isinstance(only, list) and piece.good.any() else []
-        firsts = np.zeros(count + 1, np.int32)
-        slots = np.full(1 << (2 * count).bit_length(), -1, np.int32)
-        found = passes.group_rows(piece.buffer, piece.spans, columns, slots, groups, firsts)
+        groups, firsts = piece.group(columns)
+        found = len(firsts)
         # Only groups with a good row get keys, and are numbered anew.
         used = np.flatnonzero(np.bincount(groups[piece.good], minlength=found))
         numbers = np.full(found, -1, np.int32)
@@ -219,13 +261,11 @@ class RowReader:
             rows = np.flatnonzero(piece.good & is_refused[groups])
             place = piece.place(int(rows[0]), self.layout.series)
             problem = f"{place}: {refusal[1]}" if refusal[1] else None
-            piece.drops.add(refusal[0], problem, len(rows) * len(self.layout.values))
+            piece.drops.add(refusal[0], problem, len(rows) * self.layout.row_readings)
             piece.good[rows] = False
 
     def _keys_of(self, cells: tuple[bytes, ...]) -> list[SeriesKey] | RowFault:
         if (known := self._keys.get(cells)) is None:
-            if self._cached_bytes > _CACHED_BYTES:
-                self._keys, self._cached_bytes = {}, 0
             known = self._keys[cells] = self._make_keys([cell_text(cell) for cell in cells])
             self._cached_bytes += (sum(map(len, cells)) + 100) * len(self.layout.values)
         return known
@@ -234,21 +274,31 @@ class RowReader:
         layout = self.layout
         if any(cell.startswith('"') and cell.count('"') == 1 for cell in cells):
             return Reason.MALFORMED, "a quote is opened and never closed"
+        titles = [names.label_name(layout.names[column]) for column in self._key_columns]
+        columns = [layout.names[column.place] for column in layout.values]
         if layout.series is None:
-            series = [layout.names[column.place] for column in layout.values]
-        else:
-            series = [cells.pop(0)]
-            if not series[0]:
-                return Reason.MALFORMED, "the series' name is missing"
-            if not names.is_wanted(series[0], layout.picked_series, layout.excluded_series):
+            labels = dict(zip(titles, cells, strict=True)) | self._labels
+            return [series_key(column, labels) for column in columns]
+        if not (name := cells[0]):
+            return Reason.MALFORMED, "the series' name is missing"
+        labels = dict(zip(titles[1:], cells[1:], strict=True)) | self._labels
+        keys = [series_key(name, labels)]
+        keys += [series_key(column, {titles[0]: name} | labels) for column in columns[1:]]
+        picked = layout.picked_series
+        if names.fits_any(layout.excluded_series, name):
+            return Reason.EXCLUDED, ""
+        if picked and not names.fits_any(picked, name):
+            wanted = [False, *(names.fits_any(picked, column) for column in columns[1:])]
+            if not any(wanted):
                 return Reason.EXCLUDED, ""
-        titles = [names.label_name(layout.names[column]) for column in layout.labels]
-        labels = dict(zip(titles, cells, strict=True)) | self._labels
-        return [series_key(name, labels) for name in series]
+            self._unwanted.update(key for key, keep in zip(keys, wanted, strict=True) if not keep)
+        return keys
 
-    def _read_odd_values(self, piece: _Piece, values: Floats) -> int:
+    def _read_odd_values(self, piece: _Piece, values: Floats, absent: Flags | None) -> int:
         """Read in Python what the kernel left, and count what is no number at all."""
-        rows, places = np.nonzero(np.isnan(values) & piece.good[:, None])
+        rows, places = np.nonzero(
+            np.isnan(values) & (piece.good[:, None] if absent is None else ~absent)
+        )
         bounds = piece.spans[rows, self._value_columns[places]]
         written = np.flatnonzero(bounds[:, 1] > bounds[:, 0])
         known: dict[tuple[int, bytes], float] = {}
@@ -271,19 +321,19 @@ class RowReader:
 
     def _value(self, text: str, column: ValueColumn) -> float:
         number = read_number(text)
-        if number is None or number.unit not in ("", column.unit):
+        if number is None:
             return math.nan
         if column.mark:
-            return number.read_with(column.mark)
+            return column.in_its_unit(number.read_with(column.mark), number.unit)
         self._seen_comma |= number.mark == "," and not number.doubtful
         unsettled = number.doubtful and number.mark == "," and not self._seen_comma
-        return math.nan if unsettled else number.value
+        return math.nan if unsettled else column.in_its_unit(number.value, number.unit)
 
 
 def _why_no_number(text: str, column: ValueColumn) -> str:
     number = read_number(text)
     if number is None:
         return f"{quoted(text)} is not a number" if text else "the cell is empty"
-    if number.unit not in ("", column.unit):
+    if not math.isfinite(column.in_its_unit(number.value, number.unit)):
         return f"{quoted(text)} is not in the unit of the column's other cells"
     return f"{quoted(text)} could have decimals or thousands; set {option('decimal')}"

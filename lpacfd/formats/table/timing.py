@@ -137,7 +137,7 @@ def _find_columns(surveys: list[Survey], options: TableOptions) -> list[Survey]:
     if days and clocks:
         return [days[0], clocks[0]]
     counts = [survey for survey in named if survey.kind is Kind.NUMBER and survey not in dated]
-    if epochs := [survey for survey in counts if _is_epoch(survey)]:
+    if epochs := [survey for survey in counts if is_epoch(survey)]:
         return epochs[:1]
     if named[1:] and options.time_format and options.time_format not in TIME_UNITS:
         return named[:2]
@@ -159,7 +159,7 @@ def _counts_time(survey: Survey, surveys: list[Survey]) -> bool:
     stem, steps = names.time_stem(survey.name), [b - a for a, b in pairwise(survey.values)]
     if 20 * sum(step < 0 for step in steps) > len(steps):
         return False
-    if _is_epoch(survey):
+    if is_epoch(survey):
         unnamed_first = survey.place == 0 and not survey.is_named
         return unnamed_first or stem in names.MAYBE_TIME or bool(_HINT_OF_TIME.search(stem))
     if survey.name == "T" and len(steps) < _LOOKED_AT:
@@ -176,7 +176,7 @@ def _has(survey: Survey, part: str) -> bool:
     return any(date and date.parts.get(part) for date in dates)
 
 
-def _is_epoch(survey: Survey) -> bool:
+def is_epoch(survey: Survey) -> bool:
     unit = likely_unit(survey.median)
     return unit is not None and survey.median * TIME_UNITS[unit] >= _EARLIEST_EPOCH * NS
 
@@ -219,7 +219,7 @@ def _from_counts(timing: Timing, survey: Survey, given: str | None, notes: list[
         notes.append(f"{title} is read as a spreadsheet's count of days")
     elif not unit:
         unit = likely_unit(survey.median) or "ns"
-        if not _is_epoch(survey) and names.stem(survey.name) not in _PERIODS:
+        if not is_epoch(survey) and names.stem(survey.name) not in _PERIODS:
             notes.append(f"{title} is taken to count seconds; if not, set {option('time_format')}")
     dated = unit == "excel" or survey.median * TIME_UNITS[unit] >= _EARLIEST_EPOCH * NS
     return replace(timing, unit=unit, precision="day" if dated else "count")

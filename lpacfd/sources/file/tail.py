@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from lpacfd.errors import InputError
 from lpacfd.formats.recording import RecordingReader
+from lpacfd.formats.table.roles import Layout
 from lpacfd.readings.batch import Batch
 from lpacfd.sources.file.bookmark import WITNESS_BYTES, Bookmark, fingerprint
 
@@ -25,16 +26,18 @@ class Tail:
         self.read_bytes = 0
         self._witness = b""
         self._sample = 0
+        self._layout: Layout | None = None
 
     def resume(self, bookmark: Bookmark) -> None:
         """Read the beginning again for its layout alone, then go on from the bookmark."""
-        for start in range(0, bookmark.sample, _CHUNK_BYTES):
-            size = min(_CHUNK_BYTES, bookmark.sample - start)
-            list(self.reader.feed(os.pread(self.file, size, start)))
-        list(self.reader.flush())
+        # The sample may reach into a further table, whose layout is not yet the bookmark's.
+        for _ in self._read_again(bookmark.sample):
+            if self.read_bytes - self.reader.unread_bytes >= bookmark.offset:
+                break
         if not self.reader.is_settled:
             raise InputError("with these options, no rows of numbers are found at its beginning")
         self.reader.skip_to(bookmark.line, bookmark.is_mid_line)
+        self._layout = self.reader.table.layout
         if rows := self.reader.table.rows:
             rows.clock.latest = bookmark.latest_time
         self.read_bytes, self._sample = bookmark.offset, bookmark.sample
@@ -72,6 +75,13 @@ class Tail:
         size = min(self.read_bytes, WITNESS_BYTES)
         return size > 0 and os.pread(other, size, 0) == os.pread(self.file, size, 0)
 
+    def _read_again(self, size: int) -> Iterator[Batch]:
+        for start in range(0, size, _CHUNK_BYTES):
+            chunk = os.pread(self.file, min(_CHUNK_BYTES, size - start), start)
+            self.read_bytes += len(chunk)
+            yield from self.reader.feed(chunk)
+        yield from self.reader.flush()
+
     def _next_chunk(self, file: int) -> bytes:
         # One read checks the old bytes and fetches the new, so no truncation can come between.
         overlap = len(self._witness)
@@ -85,6 +95,8 @@ class Tail:
             offset = self.read_bytes - self.reader.unread_bytes
             line, is_mid_line = self.reader.place
             rows = self.reader.table.rows
+            if rows and rows.layout is not self._layout:
+                self._layout, self._sample = rows.layout, max(self._sample, self.read_bytes)
             yield (
                 batch,
                 Bookmark(

@@ -37,7 +37,7 @@ def test_a_sensor_that_starts_late_is_still_read():
 
 
 def test_a_number_in_another_unit_is_refused():
-    result = read("time,power\n1,900 W\n2,950 W\n3,1.2 kW\n")
+    result = read("time,power\n1,900 W\n2,950 W\n3,1.2 kWh\n")
     assert (result.values, result.drops.counts) == ([900, 950], {"not_a_number": 1})
 
 

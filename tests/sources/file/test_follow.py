@@ -183,3 +183,14 @@ def test_the_documented_configs_through_a_reload_and_a_kill(tmp_path):
         assert (name, values_of(daemon, current)) == ("Current", [1.5, 2.5])
         assert daemon.stop() == 0
         daemon.process.stdin.close()
+
+
+def test_a_restart_goes_on_by_the_header_that_it_had_reached(log, sink):
+    append(log, "time,a\n1,1\n2,2\n3,3\ntime,b,a\n4,4,5\n")
+    for more in ("5,6,7\ntime,c\n", "6,8\n", "7,9\n"):
+        with follow(log, sink):
+            wait_for(lambda: sink.up)
+        append(log, more)
+    with follow(log, sink):
+        expect(sink, [*range(1, 10)])
+    assert "".join(name for name, _, _ in sink.readings) == "aaababacc"
