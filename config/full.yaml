@@ -81,6 +81,9 @@ monitors:
     history: false                # no readings kept for the page
 
 alerts:                           # all keys: docs/alerts.md
+  # - type: notify                # messages for people, through Apprise URLs
+  #   urls: ["ntfys://ntfy.sh/choose-a-long-secret-topic"]
+  #   group_wait: 30s
   - type: alertmanager
     urls: ["http://localhost:9093"]   # list every member of a cluster
   - type: webhook

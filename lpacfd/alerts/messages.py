@@ -1,5 +1,6 @@
 """What a person reads: one message for a machine, or one digest for many."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ LONGEST = 1000
 """Characters in a title and body together. PagerDuty and Pushover take 1,024."""
 
 _NAMED = 12
+# The page has these, and a message has little room.
+_FIGURES = re.compile(r" \(PACF at lag [^)]*\)")
 _TROUBLES = {
     "change": "changed",
     "flat": "stuck",
@@ -59,18 +62,43 @@ def compose(incidents: Iterable[Incident], firing: bool, site: Site) -> Message:
 def _machine_message(ranked: list[Incident], firing: bool, site: Site) -> tuple[str, list[str]]:
     """The title, and bodies from the fullest to the shortest."""
     first = ranked[0]
-    machine = inert(site.machine(first).name)
-    title = _headline(ranked, firing, site)
-    bodies = []
-    for detailed, named in [*((count, _NAMED) for count in range(_NAMED, 0, -1)), (1, 3), (1, 0)]:
-        lines = [_line(incident, firing, site) for incident in ranked[:detailed]]
-        if rest := ranked[detailed:]:
-            names = [inert(site.sensor(incident)) for incident in rest[:named]]
-            more = [f"{len(rest) - named:,} more"] * (len(rest) > named)
-            lines.append(f"• Also: {', '.join(names + more)}.")
-        advice = [site.when(first), telling.hint(first)] if firing else []
-        bodies.append(_paragraphs("\n".join(lines), " ".join(advice), site.link(first)))
+    if firing:
+        advice = f"{site.when(first)} {telling.hint(first)}"
+        cuts = [*((detailed, _NAMED) for detailed in range(_NAMED, 0, -1)), (1, 3), (1, 0)]
+        lists = [_beginnings(ranked, detailed, named, site) for detailed, named in cuts]
+    else:
+        advice = f"It ended at {site.time(max(each.ends_at or 0 for each in ranked))}."
+        lists = [_endings(ranked, named, site) for named in (_NAMED, 3, 1)]
+    machine, title = inert(site.machine(first).name), _headline(ranked, firing, site)
+    bodies = [_paragraphs("\n".join(lines), advice, site.link(first)) for lines in lists]
     return f"{machine}: {title}" if machine else title, bodies
+
+
+def _beginnings(ranked: list[Incident], detailed: int, named: int, site: Site) -> list[str]:
+    lines = []
+    for incident in ranked[:detailed]:
+        lines.append(f"• {_sensors([incident], 1, site)}: {_plain_summary(incident)}")
+        if incident.ends_at is not None:
+            lines[-1] += f" It ended at {site.time(incident.ends_at)}. {telling.ending(incident)}"
+    if rest := ranked[detailed:]:
+        lines.append(f"• Also: {_sensors(rest, named, site)}.")
+    return lines
+
+
+def _endings(ranked: list[Incident], named: int, site: Site) -> list[str]:
+    alike: dict[str | None, list[Incident]] = {}
+    for incident in ranked:
+        alike.setdefault(telling.ending(incident), []).append(incident)
+    return [f"• {_sensors(each, named, site)}: {ending}" for ending, each in alike.items()]
+
+
+def _sensors(incidents: list[Incident], named: int, site: Site) -> str:
+    names = [inert(site.sensor(incident)) for incident in incidents[:named]]
+    return ", ".join(names + [f"{len(incidents) - named:,} more"] * (len(incidents) > named))
+
+
+def _plain_summary(incident: Incident) -> str:
+    return _FIGURES.sub("", telling.summary(incident))
 
 
 def _digest(
@@ -84,7 +112,7 @@ def _digest(
     if not firing:
         advice = " ".join(dict.fromkeys(telling.ending(each) or "" for each in ranked))
     elif first.event:
-        advice = f"Most telling: {inert(site.subject(first))}. {telling.summary(first)}"
+        advice = f"Most telling: {inert(site.subject(first))}. {_plain_summary(first)}"
     else:
         advice = "So many at once often means a lost gateway, network or power supply."
     if firing:
@@ -115,13 +143,6 @@ def _tally(incidents: list[Incident], firing: bool) -> str:
 
 def _predicate(incident: Incident, firing: bool) -> str:
     return _TROUBLES[incident.cause] if firing else _OUTCOMES[incident.resolution or ""]
-
-
-def _line(incident: Incident, firing: bool, site: Site) -> str:
-    sentences = [telling.summary(incident)] if firing else []
-    if incident.ends_at is not None:
-        sentences += [f"It ended at {site.time(incident.ends_at)}.", telling.ending(incident) or ""]
-    return f"• {inert(site.sensor(incident))}: {' '.join(sentences)}"
 
 
 def _paragraphs(*texts: str | None) -> str:

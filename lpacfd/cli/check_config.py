@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 
+from lpacfd.config.alerts import NotifyConfig
 from lpacfd.config.schema import Config, split_address
 from lpacfd.config.sources import MqttSource, PrometheusSource, SourceConfig
 from lpacfd.engine.rules import Rule
@@ -73,6 +74,8 @@ def _describe_source(source: SourceConfig, config: Config) -> str:
 def _warnings(config: Config) -> Iterator[str]:
     if not config.token and not is_loopback_host(split_address(config.listen)[0]):
         yield "anyone who can reach this address can write to it; set a `token`"
+    if not config.external_url and any(isinstance(each, NotifyConfig) for each in config.alerts):
+        yield "a phone may not be able to open the links in messages; set `external_url`"
     for number, rule in enumerate(config.monitors[:-1], 1):
         if not rule.match:
             yield f"monitor {number} has no `match`, so it takes every series from those after it"

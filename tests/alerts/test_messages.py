@@ -110,7 +110,7 @@ def test_what_is_muted_or_dismissed_is_not_told():
 
 
 def test_a_message_leads_with_the_most_telling_change_and_links_to_it():
-    words = "The readings now oscillate, with a period of about 8 readings."
+    words = "The readings now oscillate, with a period of about 8 readings (PACF at lag 2 moved)."
     bearing = event(key=sensor("bearing", "pump-1"), summary=words)
     level = event("level", sensor("flow", "pump-1"), summary="The level went up.")
     states = [incident(each.id, each.key, change=each, spacing=0.01) for each in (level, bearing)]

@@ -140,5 +140,6 @@ def test_check_sends_a_test_to_each_receiver_and_says_what_each_answered(tmp_pat
     ]
     assert str(result.exception) == "1 of 4 receivers did not take the test"
     assert "hush" not in result.output
+    assert "set `external_url`" in result.output
     assert alert["labels"]["alertname"] == hook.taken[0]["alertname"] == "LpacfdTest"
     assert "This is a test" in mailbox.mails[0]["message"]
