@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lpacfd.engine.events import SeriesEvent
     from lpacfd.engine.history import History
     from lpacfd.readings.batch import Batch, Drops, Receipt
+    from lpacfd.readings.keys import SeriesKey
     from lpacfd.store.incident import Incident, Review
     from lpacfd.store.saved_incidents import Selected, Selection
     from lpacfd.store.saved_mutes import Mute
@@ -44,6 +45,13 @@ class Sink(Protocol):
 
     def cursor(self, source: str) -> str | None:
         """The last cursor that was stored for this source, such as a position in a file."""
+
+    def retire(self, silent: list[SeriesKey], mistaken: list[SeriesKey]) -> Future[None]:
+        """These series will get no readings for now, so they need not wait to turn stale.
+
+        The `silent` are known to have lost their sender. The `mistaken` were made before their
+        readings could be told apart, and are removed unless they have ever been live.
+        """
 
     def report(self, source: str, up: bool, detail: str = "") -> None:
         """Say whether the source is connected, and if not why. `detail` holds no secrets."""

@@ -53,11 +53,13 @@ class MqttSource(_RemoteSource, frozen=True, kw_only=True, tag="mqtt"):
     topics: tuple[str, ...]
     exclude_topics: tuple[str, ...] = ()
     topic_labels: tuple[str, ...] = ()
+    field_labels: tuple[str, ...] | None = None
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     bursts: tuple[str, ...] = ()
     time_field: str | None = None
     time_unit: Literal["s", "ms", "us", "ns"] = "s"
+    sparkplug_rebirth: bool = False
     protocol: Literal["3.1.1", "5", 5] = "3.1.1"
     qos: Literal[0, 1] = 1
     client_id: str | None = None
@@ -78,6 +80,7 @@ class MqttSource(_RemoteSource, frozen=True, kw_only=True, tag="mqtt"):
         _check_each("topics", self.topics, check_filter)
         _check_each("exclude_topics", self.exclude_topics, check_filter)
         _check_each("topic_labels", self.topic_labels, TopicTemplate)
+        _check_each("field_labels", self.field_labels or (), _check_field_label)
         if not 1 <= self.keepalive <= 65535:
             raise ValueError("keepalive: must be from 1s to 18h")
 
@@ -125,6 +128,14 @@ class PrometheusSource(_RemoteSource, frozen=True, kw_only=True, tag="prometheus
     @property
     def step_ms(self) -> int:
         return self.step.ns // 1_000_000
+
+
+def _check_field_label(path: str) -> None:
+    label = path.rpartition(".")[2]
+    if not label:
+        raise ValueError(f"{path!r} is not a field's name, or a path such as device.id")
+    if label == "topic":
+        raise ValueError("the label 'topic' is taken")
 
 
 def _check_each(key: str, entries: Iterable[str], check: Callable[[str], object]) -> None:

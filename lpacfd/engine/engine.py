@@ -107,6 +107,13 @@ class Engine:
         stale, expired = age(self._table.rows, self.clock)
         return Sweep(self._keys_at(stale), self._keys_at(expired))
 
+    def fall_silent(self, keys: Iterable[SeriesKey]) -> list[SeriesKey]:
+        """Turn these stale now. Returns those that were not, for the caller to `flush`."""
+        rows, slots = self._table.rows, self._table.slots
+        fresh = [slots[key] for key in keys if key in slots and not rows[slots[key]]["stale"]]
+        rows["stale"][fresh] = rows["dirty"][fresh] = True
+        return self._keys_at(fresh)
+
     def relearn(self, key: SeriesKey, sequence: int = 0) -> None:
         if self._is_new_to(key, sequence):
             slot = self._table.slots[key]

@@ -19,6 +19,7 @@ from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.errors import LpacfdError, Unavailable
 from lpacfd.readings.batch import Batch, Drops, Receipt
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.compiling import WarmUp, load_kernels
 from lpacfd.runtime.desk import IncidentDesk
@@ -195,6 +196,9 @@ class Runtime:
     def cursor(self, source: str) -> str | None:
         assert self._worker is not None, "sources start after the state is restored"
         return self._worker.journal.standing.cursors.get(source)
+
+    def retire(self, silent: list[SeriesKey], mistaken: list[SeriesKey]) -> Future[None]:
+        return self._call(lambda worker: worker.retire(silent, mistaken), writes=True)
 
     def report(self, source: str, up: bool, detail: str = "") -> None:
         self._accounts.report(source, up, detail)

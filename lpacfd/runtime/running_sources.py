@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lpacfd.config.schema import Config
 from lpacfd.runtime.accounts import Accounts
@@ -15,6 +15,7 @@ class Planned:
     source: Source
     settings: object
     """All that it was built from. While they stay equal, it keeps its connection."""
+    config: Config
 
 
 class SourceSet:
@@ -34,19 +35,24 @@ class SourceSet:
             running = self._running.get(entry.label)
             settings = (entry, config.timezone, config.limits)
             if running and running.settings == settings:
-                planned[entry.label] = running
+                planned[entry.label] = replace(running, config=config)
             else:
-                planned[entry.label] = Planned(build_source(entry, config, self._sink), settings)
+                planned[entry.label] = Planned(
+                    build_source(entry, config, self._sink), settings, config
+                )
         return planned
 
     def switch(self, planned: Mapping[str, Planned]) -> None:
         old, self._running = self._running, planned
-        _stop([each.source for name, each in old.items() if planned.get(name) is not each])
+        kept = {name for name in old.keys() & planned if old[name].source is planned[name].source}
+        _stop([each.source for name, each in old.items() if name not in kept])
         self._accounts.close(old.keys() - planned.keys())
         for name, each in planned.items():
-            if old.get(name) is not each:
+            if name not in kept:
                 with self._accounts.opening(name):
                     each.source.start()
+            elif adopt := getattr(each.source, "adopt", None):
+                adopt(each.config)
         while self._extra:
             self._started_extra.append(self._extra.pop())
             self._started_extra[-1].start()

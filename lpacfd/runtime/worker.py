@@ -98,6 +98,17 @@ class Worker:
         self.tick()
         return result
 
+    def retire(self, silent: list[SeriesKey], mistaken: list[SeriesKey]) -> None:
+        engine = self.journal.engine
+        self._unflushed += engine.fall_silent(silent)
+        unused = [
+            key for key in mistaken if (state := engine.condition(key)) and not state.was_live
+        ]
+        if unused and not self.fault:
+            with self._minding_disk():
+                self.journal.command("remove", unused)
+        self.hurry()
+
     def settle(self) -> None:
         if not self.fault:
             with self._minding_disk():

@@ -88,6 +88,7 @@ class RecordingSink:
         self.mood = "take"
         self.readings = []
         self.batches = []
+        self.silent = []
         self.drops = Counter()
         self.turned_away = 0
         self.up, self.detail = False, ""
@@ -121,6 +122,9 @@ class RecordingSink:
             )
         future.set_result(Receipt(len(batch), batch.drops))
         return future
+
+    def retire(self, silent, mistaken):
+        self.silent += silent
 
     def cursor(self, source):
         return self._cursor

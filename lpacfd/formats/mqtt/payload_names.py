@@ -1,9 +1,12 @@
 """Which topics and fields of a broker are readings, and the series that each belongs to."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from itertools import chain
+from typing import Any, Protocol
 
 from lpacfd.formats.mqtt.topics import TopicTemplate, covers
 from lpacfd.readings.batch import Reason
@@ -29,7 +32,7 @@ HOUSEKEEPING_TOPICS = (
 # number, in hex that often has no letters.
 _CLOCK_OR_ID = re.compile(
     r"(?:^|\.)(?:id|ID|DS18[\w-]*\.Id|ts|[^.]*_ts"
-    r"|(?i:mac|ssid|time|timestamp|unixtime|last_seen|uptime|uptimesec))$"
+    r"|(?i:mac|dev_?addr|dev_?eui|ssid|time|timestamp|unixtime|last_seen|uptime|uptimesec))$"
 )
 
 
@@ -45,12 +48,36 @@ class PayloadOptions:
     bursts: tuple[str, ...] = ()
     time_field: str | None = None
     time_unit: str = "s"
+    field_labels: tuple[str, ...] | None = None
+    """None leaves it to lpacfd to find the fields that tell devices apart."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Unnamed:
     reason: Reason
     why: str
+    counted_as: str = field(init=False)
+    """The reason's value, which an enum is slow to give."""
+
+    def __post_init__(self) -> None:
+        self.counted_as = self.reason.value
+
+
+Labels = tuple[tuple[str, str], ...]
+Leaf = tuple[str, Any, int | Unnamed, Labels]
+"""A value of a message: its name, itself, its time or why it is dropped, and its own labels."""
+
+
+class MonitorRule(Protocol):
+    """One of the config's `monitors`."""
+
+    @property
+    def match(self) -> Mapping[str, str]: ...
+
+    @property
+    def ignore(self) -> bool: ...
+
+    def matches(self, name: str, labels: Mapping[str, str]) -> bool: ...
 
 
 class Names:
@@ -70,6 +97,7 @@ class Names:
         self._cached_labels = cached(self._labels)
         self._cached_field = cached(self._field)
         self._cached_bare = cached(lambda topic: self.field(topic, last_level(topic)))
+        self.ask_for(())
         self._long_topic = Unnamed(
             Reason.BAD_NAME,
             f"the topic is longer than limits.max_label_length, {limits.max_label_length}",
@@ -90,13 +118,46 @@ class Names:
             return self._long_topic
         return self._cached_bare(topic)
 
-    def field(self, topic: str, name: str) -> SeriesKey | Unnamed:
+    def field(self, topic: str, name: str, own: Labels = ()) -> SeriesKey | Unnamed:
         if len(name) > self._limits.max_name_length:
             return self._long_name
-        return self._cached_field(topic, name)
+        if own and sum(map(len, chain(*own))) > self._limits.max_label_length:
+            return self._field(topic, name, own)
+        return self._cached_field(topic, name, own)
+
+    def ask_for(self, monitors: Sequence[MonitorRule]) -> None:
+        """These may ask for series by name, as the source's own patterns do."""
+        options = self._options
+        matches = [_match_of(one) for one in options.include + options.bursts if _is_specific(one)]
+        matches += [
+            rule.matches
+            for rule in monitors
+            if not rule.ignore and _spells_path(rule.match.get("series", "*"))
+        ]
+
+        @lru_cache(maxsize=2 * self._limits.max_series + 4096)
+        def matching(topic: str, name: str, own: Labels) -> frozenset[int]:
+            labels = self.labels(topic)
+            if isinstance(labels, Unnamed) or (not options.include and _CLOCK_OR_ID.search(name)):
+                return frozenset()
+            labels = labels | dict(own)
+            return frozenset(at for at, match in enumerate(matches) if match(name, labels))
+
+        self._matching = matching
+        self.has_patterns = bool(matches)
+
+    def prefers(self, topic: str, leaves: Iterable[Leaf], others: Iterable[Leaf]) -> bool:
+        """Whether the config asks for a series of `leaves` in words that match none of `others`."""
+
+        def patterns(some: Iterable[Leaf]) -> set[int]:
+            longest = self._limits.max_name_length
+            found = (self._matching(topic, name[:longest], own) for name, _, _, own in some)
+            return set().union(*found)
+
+        return bool(patterns(leaves) - patterns(others))
 
     def is_burst(self, name: str) -> bool:
-        return _matches(name, self._options.bursts)
+        return bool(bursts := self._options.bursts) and _matches(name, bursts)
 
     def is_named_list(self, name: str) -> bool:
         """Whether `include` asks for items of this very list."""
@@ -116,7 +177,7 @@ class Names:
         named = (template.labels(topic) for template in self._templates)
         return next(filter(None, named), {}) | {"topic": topic}
 
-    def _field(self, topic: str, name: str) -> SeriesKey | Unnamed:
+    def _field(self, topic: str, name: str, own: Labels) -> SeriesKey | Unnamed:
         labels = self.labels(topic)
         if isinstance(labels, Unnamed):
             return labels
@@ -126,7 +187,23 @@ class Names:
             return Unnamed(Reason.EXCLUDED, "matches nothing in `include`")
         if not self._options.include and _CLOCK_OR_ID.search(name):
             return Unnamed(Reason.EXCLUDED, "a clock or an id; see `time_field` and `include`")
-        return series_key(name, labels)
+        named = dict(own)
+        # `topic_labels` win over the message's, but an empty `topic` takes that label away.
+        return series_key(name, named | labels | {"topic": named.get("topic", topic)})
+
+
+def _is_specific(pattern: str) -> bool:
+    """`*` and `*.*` name nothing in particular."""
+    return bool(pattern.strip("*?."))
+
+
+def _spells_path(pattern: str) -> bool:
+    """A monitor for `*freq*` is not meant for a radio's `settings.frequency`."""
+    return _is_specific(pattern) and ("." in pattern or not pattern.startswith("*"))
+
+
+def _match_of(pattern: str) -> Callable[[str, Mapping[str, str]], bool]:
+    return lambda name, _: _matches(name, (pattern,))
 
 
 def last_level(topic: str) -> str:

@@ -141,6 +141,9 @@ class Connection:
         keepalive = self._client.keepalive or self._config.keepalive
         return max(0.0, min(keepalive / 8, self._ask_again_at - time.monotonic()))
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload)
+
     def close(self) -> None:
         if not (broker := self._client.socket()):
             return

@@ -69,6 +69,9 @@ class Link:
         for client, packet_id in messages:
             client.ack(packet_id, 1)
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._connections[0].publish(topic, payload)
+
     def close(self) -> None:
         for connection in self._connections:
             connection.close()

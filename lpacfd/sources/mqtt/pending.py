@@ -4,6 +4,7 @@ One batch is with the engine at a time, and the next collects meanwhile. So a re
 never overtaken, acknowledgements go out in the order received, and batches grow with the load.
 """
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -14,7 +15,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from lpacfd.errors import Unavailable
 from lpacfd.formats.mqtt.payload import PayloadReader
 from lpacfd.readings.batch import Batch, Reason, Receipt
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.service import Sink
+from lpacfd.sources.mqtt.session import Session
 from lpacfd.sources.retry import overload_backoff
 
 MAX_WAITING_READINGS = 100_000
@@ -29,9 +32,16 @@ Acknowledgement = tuple[Client, int]
 
 class PendingMessages:
     def __init__(
-        self, reader: PayloadReader, sink: Sink, source: str, wake: Callable[[], None]
+        self,
+        reader: PayloadReader,
+        session: Session,
+        sink: Sink,
+        source: str,
+        wake: Callable[[], None],
     ) -> None:
         self._reader = reader
+        self._session = session
+        self._stored_revision = reader.learned.revision
         self._sink = sink
         self._source = source
         self._wake = wake
@@ -40,6 +50,8 @@ class PendingMessages:
         self._collecting_since = math.inf
         self._batch: Batch | None = None
         self._batch_acks: list[Acknowledgement] = []
+        self._cursor: str | None = None
+        self._ended: tuple[list[SeriesKey], list[SeriesKey]] = [], []
         self._receipt: Future[Receipt] | None = None
         self._retry_at = 0.0
 
@@ -62,7 +74,7 @@ class PendingMessages:
             reader.drops.add(Reason.MALFORMED, "a topic is not UTF-8")
             return
         if message.retain:
-            reader.drops.add(Reason.RETAINED)
+            reader.read_retained(topic, message.payload)
         elif message.qos or len(reader) < MAX_WAITING_READINGS:
             reader.read(topic, message.payload)
         else:
@@ -86,11 +98,10 @@ class PendingMessages:
         stored = self._settle()
         now = time.monotonic()
         if self._batch is None and not self.is_empty and (hurry or self._due_at() <= now):
-            self._batch, self._batch_acks = self._reader.take(), self._collected_acks
-            self._collected_acks, self._collecting_since = [], math.inf
+            self._take()
         if self._batch is not None and self._receipt is None and self._retry_at <= now:
             try:
-                self._receipt = self._sink.submit(self._batch, self._source)
+                self._receipt = self._sink.submit(self._batch, self._source, self._cursor)
                 self._receipt.add_done_callback(lambda _: self._wake())
             except Unavailable:
                 self._retry_at = now + self._backoff.next_wait()
@@ -102,6 +113,16 @@ class PendingMessages:
             return math.inf
         due = self._due_at() if self._batch is None else self._retry_at
         return max(0.0, due - time.monotonic())
+
+    def _take(self) -> None:
+        reader = self._reader
+        self._batch, self._batch_acks = reader.take(), self._collected_acks
+        self._collected_acks, self._collecting_since = [], math.inf
+        self._ended = reader.take_dead(), reader.take_outgrown()
+        # What these messages taught is stored with their readings.
+        is_new = reader.learned.revision != self._stored_revision
+        self._cursor = self._session.cursor() if is_new else None
+        self._stored_revision = reader.learned.revision
 
     def _due_at(self) -> float:
         if self._collected_acks or len(self._reader) >= MAX_WAITING_READINGS // 4:
@@ -116,5 +137,9 @@ class PendingMessages:
             self._retry_at = time.monotonic() + self._backoff.next_wait()
             return []
         self._backoff.reset()
+        if any(self._ended):
+            # If this is refused, they turn stale in their own time.
+            with contextlib.suppress(Unavailable):
+                self._sink.retire(*self._ended)
         stored, self._batch, self._batch_acks = self._batch_acks, None, []
         return stored

@@ -1,10 +1,11 @@
-"""Who we are to the broker. It is kept with the daemon's state, whose queue the broker holds."""
+"""Who we are to the broker, and what its messages have taught us. It is kept with the state."""
 
 import secrets
 
 import msgspec
 
 from lpacfd.config.sources import MqttSource
+from lpacfd.formats.mqtt.learned import Learned
 from lpacfd.formats.mqtt.topics import disjoint_groups
 
 _MAX_REMEMBERED = 256
@@ -16,6 +17,7 @@ class Session(msgspec.Struct, frozen=True):
     former_subscriptions: list[str]
     """Those of earlier configs, which the broker keeps until it is told otherwise."""
     connections: int = 1
+    learned: Learned = msgspec.field(default_factory=Learned)
 
     @classmethod
     def stored(cls, cursor: str | None) -> "Session":
@@ -31,7 +33,7 @@ class Session(msgspec.Struct, frozen=True):
         former = [
             old for old in self.subscriptions + self.former_subscriptions if old not in wanted
         ]
-        return Session(self.client_id, wanted, former[:_MAX_REMEMBERED], len(groups))
+        return Session(self.client_id, wanted, former[:_MAX_REMEMBERED], len(groups), self.learned)
 
     def cursor(self) -> str:
         return msgspec.json.encode(self).decode()

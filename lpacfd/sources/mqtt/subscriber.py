@@ -16,6 +16,7 @@ from lpacfd.service import Sink
 from lpacfd.sources.mqtt.connection import Connection
 from lpacfd.sources.mqtt.link import Link
 from lpacfd.sources.mqtt.pending import PendingMessages
+from lpacfd.sources.mqtt.rebirths import Rebirths
 from lpacfd.sources.mqtt.session import Session
 from lpacfd.sources.retry import Backoff, Stopped, deliver
 
@@ -30,8 +31,8 @@ class Subscriber:
     def __init__(self, source: MqttSource, config: Config, sink: Sink) -> None:
         self._source = source
         self._sink = sink
-        reader = PayloadReader(source.payload_options, config.limits, config.zone)
-        self._pending = PendingMessages(reader, sink, source.label, self._wake)
+        self._config = config
+        self._rebirths = Rebirths()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=source.label, daemon=True)
 
@@ -47,10 +48,23 @@ class Subscriber:
             self._wake()
             self._thread.join(_SETTLE_SECONDS + 1)
 
+    def adopt(self, config: Config) -> None:
+        """A reload has changed the monitors, which have a say in how series are named."""
+        self._config = config
+
     def _run(self) -> None:
         with self._woken, self._waker, contextlib.suppress(Stopped):
             last = Session.stored(self._sink.cursor(self._source.label))
             session = self._store(last.under(self._source))
+            self._reader = PayloadReader(
+                self._source.payload_options,
+                self._config.limits,
+                self._config.zone,
+                learned=session.learned,
+            )
+            self._pending = PendingMessages(
+                self._reader, session, self._sink, self._source.label, self._wake
+            )
             backoff = Backoff(0.25, 15.0)
             while not self._stopping.is_set():
                 began = time.monotonic()
@@ -92,7 +106,7 @@ class Subscriber:
             link.close()
 
     def _serve(self, link: Link, sockets: dict[socket.socket, Connection]) -> None:
-        pending = self._pending
+        pending, adopted = self._pending, None
         with selectors.DefaultSelector() as selector:
             selector.register(self._woken, selectors.EVENT_READ)
             for broker, connection in sockets.items():
@@ -107,12 +121,18 @@ class Subscriber:
                         writing = selectors.EVENT_WRITE if connection.wants_write else 0
                         selector.modify(broker, selectors.EVENT_READ | writing, connection)
                         patience = min(patience, connection.patience())
-                    for key, _ in selector.select(patience):
+                    ready = selector.select(patience)
+                    if (config := self._config) is not adopted:
+                        adopted = config
+                        self._reader.keep_names_for(config.monitors)
+                    for key, _ in ready:
                         if key.data:
                             pending.note_arrival()
                             key.data.read()
                         else:
                             self._woken.recv(4096)
+                    if (unborn := self._reader.take_unborn()) and self._source.sparkplug_rebirth:
+                        self._rebirths.ask(unborn, link)
                     for connection in sockets.values():
                         connection.write()
                         connection.keep_up()
