@@ -78,6 +78,7 @@ class _InfluxLines(_JsonLines):
         self._parser, self._unit = LineProtocol(limits), precision_unit(precision)
 
     def _parse(self, text: bytes) -> list[Batch]:
+        text = text if b"\n" in text else text.replace(b"\r", b"\n")
         return list(self._parser.read(without_statements(text), self._unit, self.line))
 
 

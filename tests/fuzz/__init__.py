@@ -5,7 +5,8 @@ A target is a module in `targets/` with two names:
     SEEDS        a list of bytes: small inputs that reach different parts of the parser
     check(data)  parses the bytes, and raises if the parser crashed or gave a wrong result
 
-It may also have `WORDS`, a list of bytes that the fuzzer splices in.
+It may also have `WORDS`, a list of bytes that the fuzzer splices in, and `MAX_BYTES`, the size of
+the longest input worth trying.
 """
 
 import importlib

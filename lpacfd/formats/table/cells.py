@@ -1,11 +1,15 @@
 """Numbers as people write them, and the words that stand where there is none."""
 
+import functools
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from lpacfd.formats.text import decode_narrow
+
+T = TypeVar("T")
 
 _PLACEHOLDERS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
@@ -41,6 +45,12 @@ class Number(NamedTuple):
         )
 
 
+def remembered(read: Callable[[str], T]) -> Callable[[str], T]:
+    """Finding a table's layout asks about the same few cells many times. Long ones are not kept."""
+    cached = functools.lru_cache(8192)(read)
+    return functools.wraps(read)(lambda text: cached(text) if len(text) <= 80 else read(text))
+
+
 def cell_text(cell: bytes) -> str:
     return tidy(decode_narrow(cell.replace(b'""', b'"')))
 
@@ -62,6 +72,7 @@ def is_placeholder(text: str) -> bool:
     return text.lower() in _PLACEHOLDERS or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
+@remembered
 def read_number(text: str) -> Number | None:
     """None unless the text is a finite number. `1 234,5`, `(5)`, `5-` and `21.5 °C` all are."""
     if len(text) > _MAX_NUMBER_LENGTH:

@@ -4,7 +4,7 @@ import re
 from datetime import UTC
 from typing import NamedTuple
 
-from lpacfd.formats.table.cells import unwrap
+from lpacfd.formats.table.cells import remembered, unwrap
 from lpacfd.formats.times import OFFSET_PATTERN, civil_time
 
 _MONTH_NAMES = (
@@ -143,6 +143,7 @@ class Written(NamedTuple):
         return civil_time(fields, parts.get("fraction"), offset, UTC), not offset
 
 
+@remembered
 def read_date(text: str) -> Written | None:
     if not 4 <= len(text) <= _MAX_LENGTH:
         return None

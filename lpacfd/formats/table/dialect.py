@@ -3,76 +3,21 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum
 from itertools import dropwhile, islice, pairwise
-from typing import NamedTuple
-
-import numpy as np
 
 from lpacfd.errors import InputError, TooLarge
 from lpacfd.formats.table import names
-from lpacfd.formats.table.cells import cell_text, is_placeholder, read_number, tidy
-from lpacfd.formats.table.dates import read_date
+from lpacfd.formats.table.cells import is_placeholder, read_number
+from lpacfd.formats.table.lines import LINE, Kind, Row, kind_of, split_lines
 from lpacfd.formats.table.options import ONE_COLUMN, TableOptions, option
-from lpacfd.formats.table.passes import scan_cell
-from lpacfd.formats.text import decode_narrow
-
-MAX_COLUMNS = 16_384
-"""As in Excel. `limits.max_series` raises it."""
 
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")
-_LINE = re.compile(rb"([^\r\n]*+)(?:\r\n?|\n|\Z)")
 _DECLARED = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([\t !#-/:;|^~])"?[,;\t ]*+[\r\n]', re.IGNORECASE)
 _DECIMAL = re.compile(r"(?<![\w.])\d++[.,]\d")
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_ROWS = 1000, 6000, 8
 _TRIAL_ROWS, _TRIAL_CELLS = 20, 50
 _HEADER_WITHIN = 40
-_MAX_BLANK_LINES = 5000
-
-
-class Kind(Enum):
-    MISSING = 0
-    NUMBER = 1
-    DATE = 2
-    TEXT = 3
-
-
-class Row(NamedTuple):
-    line: int
-    start: int
-    cells: list[str]
-
-    @property
-    def kinds(self) -> list[Kind]:
-        return [kind_of(cell) for cell in self.cells]
-
-    @property
-    def has_data(self) -> bool:
-        return any(kind_of(cell) in (Kind.NUMBER, Kind.DATE) for cell in self.cells)
-
-    @property
-    def used(self) -> int:
-        """Its fields, without the empty ones at its end."""
-        return len(list(dropwhile(lambda cell: not cell, reversed(self.cells))))
-
-    def repeats(self, header: "Row | None") -> bool:
-        return header is not None and header._titles == self._titles
-
-    def is_another_header(self, header: "Row | None", time_title: str) -> bool:
-        """A header that a power cut has broken off is a bad row, and begins no table."""
-        is_header = time_title in self.cells and len(self._titles) > 1 and not self.has_data
-        if not is_header or header is None:
-            return False
-        *whole, last = self._titles
-        old = header._titles[: len(self._titles)]
-        is_cut = old[:-1] == whole and old[-1] != last and old[-1].startswith(last)
-        return not (is_cut or self.repeats(header))
-
-    @property
-    def _titles(self) -> list[str]:
-        return [cell.casefold().lstrip("#% ") for cell in self.cells if cell]
 
 
 @dataclass
@@ -98,42 +43,6 @@ class Dialect:
         fitting = [r for r in self.rows if r.used <= width and len(r.cells) >= self.shortest]
         padded = ((row.cells + [""] * width)[:width] for row in fitting or self.rows)
         return list(zip(*padded, strict=True))
-
-
-def kind_of(cell: str) -> Kind:
-    return _kind_of(cell) if len(cell) <= 80 else Kind.NUMBER if read_number(cell) else Kind.TEXT
-
-
-@functools.lru_cache(2 * _SAMPLE_CELLS)
-def _kind_of(cell: str) -> Kind:
-    if number := read_number(cell):
-        return Kind.DATE if number.unit and read_date(cell) else Kind.NUMBER
-    return Kind.MISSING if is_placeholder(cell) else Kind.DATE if read_date(cell) else Kind.TEXT
-
-
-def split_lines(text: bytes, separator: str, max_columns: int = MAX_COLUMNS) -> Iterator[Row]:
-    """The rows that are not blank, cut as the compiled pass cuts them. Blank lines are slow to
-    pass over here, so very many end the search."""
-    buffer, at, line, blank = np.frombuffer(text, np.uint8), 0, 1, 0
-    while at < len(text) and blank < _MAX_BLANK_LINES and (match := _LINE.match(text, at)):
-        start, first_line, at, line = at, line, match.end(), line + 1
-        if b'"' in match[1]:
-            cells: list[str] = []
-            after = start - 1
-            while len(cells) <= max_columns and (
-                not cells or text[after : after + 1] not in b"\r\n"
-            ):
-                first, last, after, lines = scan_cell(buffer, after + 1, ord(separator), True, True)
-                cells.append(cell_text(text[first:last]))
-                line += lines
-            at = end.end() if (end := _LINE.match(text, after)) else len(text)
-        else:
-            mark = None if separator == " " else separator.encode()
-            cells = [tidy(decode_narrow(cell)) for cell in match[1].split(mark, max_columns)]
-        if any(cells) and not cells[0].startswith("```"):
-            yield Row(first_line, start, cells)
-        else:
-            blank += 1 + len(cells) // 20
 
 
 def find_dialect(text: bytes, options: TableOptions, max_columns: int) -> Dialect | None:
@@ -203,7 +112,7 @@ def _find_separator(text: bytes, first_line: int, options: TableOptions) -> str:
     """The one that leaves the least text which is neither a number nor a time."""
     starts = [
         match.start()
-        for match in islice(_LINE.finditer(text), first_line - 1, first_line + _SAMPLE_ROWS)
+        for match in islice(LINE.finditer(text), first_line - 1, first_line + _SAMPLE_ROWS)
         if match[1].strip(b" \t,;")
     ]
     if not starts:
@@ -228,7 +137,7 @@ def _find_separator(text: bytes, first_line: int, options: TableOptions) -> str:
 
 def _trial(text: bytes, separator: str, count: int) -> list[Row]:
     rows = islice(split_lines(text, separator, _TRIAL_CELLS), count)
-    return [row._replace(cells=row.cells[:_TRIAL_CELLS]) for row in rows]
+    return [Row(row.line, row.start, row.cells[:_TRIAL_CELLS]) for row in rows]
 
 
 def _has_header(head: bytes, separator: str, rows: list[Row]) -> bool:

@@ -7,7 +7,7 @@ from datetime import timedelta, timezone
 from fnmatch import fnmatchcase
 
 from lpacfd.errors import InputError
-from lpacfd.formats.table.cells import tidy
+from lpacfd.formats.table.cells import remembered, tidy
 from lpacfd.formats.text import quoted
 
 
@@ -69,12 +69,14 @@ _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt) ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?
 _MAX_LISTED = 12
 
 
+@remembered
 def stem(name: str) -> str:
     """`Flow_Rate (m³/h)` and `flowRate` both give `flow rate`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", name) or name)
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold())) or name
 
 
+@remembered
 def time_stem(name: str) -> str:
     """Also without a unit or zone at its end, as in `time_ms`, `Time/s` or `timestamp_utc`."""
     first, _, last = stem(name).rpartition(" ")
@@ -95,6 +97,7 @@ def time_zone(name: str) -> timezone | None:
     return timezone(-offset if found[1] == "-" else offset)
 
 
+@remembered
 def is_keyword(name: str) -> bool:
     return time_stem(name) in TIME or stem(name) in VALUE or stem(name) == "series"
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from lpacfd.formats.quality import is_bad_quality
 from lpacfd.formats.table import names
-from lpacfd.formats.table.cells import read_number
-from lpacfd.formats.table.dialect import Kind
+from lpacfd.formats.table.cells import read_number, remembered
+from lpacfd.formats.table.lines import Kind
 from lpacfd.formats.table.survey import Survey
 
 _TITLE = re.compile(
@@ -56,11 +56,13 @@ def find_quality(free: list[Survey], is_long: bool) -> list[QualityColumn]:
     ]
 
 
+@remembered
 def _word(title: str) -> str | None:
     found = (_TITLE.fullmatch(word.removesuffix("code")) for word in names.stem(title).split())
     return next((match[1] for match in found if match), None)
 
 
+@remembered
 def _subject(title: str) -> str:
     words = names.stem(title).split()
     return " ".join(word for word in words if word not in _FILLERS and not _word(word))

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from lpacfd.errors import InputError, TooLarge
 from lpacfd.formats.table.decoding import PIECE_BYTES, Decoder
-from lpacfd.formats.table.dialect import MAX_COLUMNS, Row, find_dialect
+from lpacfd.formats.table.dialect import find_dialect
+from lpacfd.formats.table.lines import MAX_COLUMNS, Row
 from lpacfd.formats.table.newest_first import MemoryStack, oldest_first
 from lpacfd.formats.table.options import TableOptions, option
 from lpacfd.formats.table.roles import Layout, find_layout

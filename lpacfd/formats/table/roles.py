@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from lpacfd.errors import InputError
 from lpacfd.formats.table import names
 from lpacfd.formats.table.cells import read_number
-from lpacfd.formats.table.dialect import Dialect, Kind
+from lpacfd.formats.table.dialect import Dialect
+from lpacfd.formats.table.lines import Kind
 from lpacfd.formats.table.options import TableOptions, option
 from lpacfd.formats.table.quality_columns import QualityColumn, find_quality
 from lpacfd.formats.table.survey import Survey
@@ -172,7 +173,7 @@ def _further_readings(
 
 def _is_measurement(series: Survey) -> bool:
     """InfluxDB 1 heads a measurement's column `name`, and `value` is then one field of several."""
-    return series.place == 0 and series.name == "name" and "time" in series.dialect.names[1:3]
+    return series.name == "name" and "time" in series.dialect.names
 
 
 def _is_attribute(survey: Survey, value: Survey) -> bool:

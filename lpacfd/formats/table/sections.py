@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from lpacfd.formats.table.dialect import Dialect, split_lines
+from lpacfd.formats.table.dialect import Dialect
+from lpacfd.formats.table.lines import split_lines
 
 # Instruments such as LabVIEW's end their settings with this. Those look much like rows of a table.
 _END_OF_SETTINGS = re.compile(rb"\*End_of_Header\*++[^\r\n]*+(?![\r\n]++[-+.\d])")

@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import pairwise
 
 from lpacfd.formats.table.cells import Number, read_number
-from lpacfd.formats.table.dialect import Dialect, Kind, kind_of
+from lpacfd.formats.table.dialect import Dialect
+from lpacfd.formats.table.lines import Kind, kind_of
 
 _SWITCH_WORDS = frozenset({"true", "false", "on", "off", "yes", "no", "open", "closed"})
 

@@ -12,7 +12,7 @@ from lpacfd.errors import InputError
 from lpacfd.formats.table import names
 from lpacfd.formats.table.cells import read_number
 from lpacfd.formats.table.dates import Written, read_date
-from lpacfd.formats.table.dialect import Kind
+from lpacfd.formats.table.lines import Kind
 from lpacfd.formats.table.options import TIME_UNITS, TableOptions, option
 from lpacfd.formats.table.survey import Survey
 from lpacfd.formats.text import quoted

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from lpacfd.errors import InputError
 from lpacfd.formats.prefixes import rescale
 from lpacfd.formats.table.cells import read_number
-from lpacfd.formats.table.dialect import Kind
+from lpacfd.formats.table.lines import Kind
 from lpacfd.formats.table.options import TableOptions, option
 from lpacfd.formats.table.survey import Survey
 from lpacfd.formats.text import quoted

@@ -12,7 +12,7 @@ from aiohttp.test_utils import TestClient, TestServer
 from lpacfd.config.schema import Config
 from lpacfd.errors import InputError, Unavailable
 from lpacfd.formats.json import observations
-from lpacfd.formats.table import dialect, read_table
+from lpacfd.formats.table import lines, read_table
 from lpacfd.readings.batch import BatchBuilder, Receipt
 from lpacfd.readings.limits import Limits
 from lpacfd.service import Health
@@ -82,8 +82,8 @@ def test_faults_among_readings_are_no_reason_to_give_up(monkeypatch):
 @pytest.mark.parametrize("blank", [b"\n", b",,\r\n", b'""\n'])
 def test_blank_lines_are_not_looked_at_one_by_one(blank, monkeypatch):
     looked_at = []
-    monkeypatch.setattr(dialect, "tidy", lambda cell: looked_at.append(cell) or cell)
-    monkeypatch.setattr(dialect, "cell_text", lambda cell: looked_at.append(cell) or "")
+    monkeypatch.setattr(lines, "tidy", lambda cell: looked_at.append(cell) or cell)
+    monkeypatch.setattr(lines, "cell_text", lambda cell: looked_at.append(cell) or "")
     with pytest.raises(InputError, match=r"empty|no rows"):
         list(read_table(gzip.compress(blank * 2_000_000, 1)))
     assert len(looked_at) < 200_000
