@@ -10,12 +10,13 @@ import msgspec
 from aiohttp import web
 
 from lpacfd import __version__
+from lpacfd.alerts.machines import machine_of
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import EVENT_KINDS
 from lpacfd.engine.history import History
 from lpacfd.formats.text import quoted
-from lpacfd.readings.keys import SeriesKey
-from lpacfd.service import Service
+from lpacfd.readings.keys import SeriesKey, spoken_name
+from lpacfd.service import Health, Service
 from lpacfd.web import query
 from lpacfd.web.errors import Refusal
 from lpacfd.web.listing import FILTERS, ORDERS, list_fleet
@@ -55,14 +56,16 @@ class _Api:
         recent = query.count(request, "recent", default=0, most=MAX_RECENT)
 
         fleet = await asyncio.wrap_future(self._service.inspect(lambda engine: engine.fleet()))
-        alerting = self._service.health().firing
-        listing = await asyncio.to_thread(list_fleet, fleet, alerting, search, status, sort)
+        health, machine_labels = self._service.health(), self._service.config.machine_labels
+        listing = await asyncio.to_thread(
+            list_fleet, fleet, health.firing, search, status, sort, machine_labels
+        )
         keys = listing.keys[offset : offset + limit]
         encoded: list[msgspec.Raw] = []
         for first in range(0, len(keys), _SLICE):
-            read = partial(_describe_many, keys=keys[first : first + _SLICE], recent=recent)
+            read = partial(self._describe_many, keys=keys[first : first + _SLICE], recent=recent)
             items = await asyncio.wrap_future(self._service.inspect(read))
-            await self._add_alerts(items, alerting)
+            await self._add_alerts(items, health)
             encoded += (msgspec.Raw(msgspec.json.encode(item)) for item in items)
         return json_answer(
             {"series": encoded, "total": len(listing.keys), "counts": listing.counts}
@@ -73,13 +76,13 @@ class _Api:
 
         def read(engine: Engine) -> tuple[Json, History] | None:
             key = engine.key_of(series_id)
-            return None if key is None else (engine.describe(key), engine.history(key))
+            return None if key is None else (self._describe(engine, key), engine.history(key))
 
         found = await asyncio.wrap_future(self._service.inspect(read))
         if found is None:
             raise _no_series(series_id)
         item, history = found
-        await self._add_alerts([item], self._service.health().firing)
+        await self._add_alerts([item], self._service.health())
         return await asyncio.to_thread(lambda: json_answer(item | {"history": history.to_json()}))
 
     async def delete_series(self, request: web.Request) -> web.Response:
@@ -138,24 +141,28 @@ class _Api:
             }
         )
 
-    async def _add_alerts(self, items: list[Json], alerting: frozenset[str]) -> None:
+    async def _add_alerts(self, items: list[Json], health: Health) -> None:
         latest = await asyncio.wrap_future(self._service.last_events([i["id"] for i in items]))
         for item in items:
             event = latest.get(item["id"])
-            item["firing"] = item["firing"] or item["id"] in alerting
+            item["firing"] = item["firing"] or item["id"] in health.firing
+            item["muted"] = item["id"] in health.muted
             item["last_event"] = event.to_json() if event else None
 
+    def _describe_many(self, engine: Engine, keys: Sequence[SeriesKey], recent: int) -> list[Json]:
+        # One may have been removed since the fleet was listed.
+        return [self._describe(engine, key, recent) for key in keys if key in engine]
 
-def _describe_many(engine: Engine, keys: Sequence[SeriesKey], recent: int) -> list[Json]:
-    items = []
-    for key in keys:
-        # It may have been removed since the fleet was listed.
-        if key in engine:
-            item = engine.describe(key)
-            if recent:
-                item["recent"] = engine.values(key)[-recent:].tolist()
-            items.append(item)
-    return items
+    def _describe(self, engine: Engine, key: SeriesKey, recent: int = 0) -> Json:
+        machine, values = machine_of(key, self._service.config.machine_labels), engine.values(key)
+        item = engine.describe(key) | {
+            "title": spoken_name(key),
+            "machine": machine.labels,
+            "machine_id": machine.id,
+            "machine_name": machine.name,
+            "last_value": float(values[-1]) if len(values) else None,
+        }
+        return item | {"recent": values[-recent:].tolist()} if recent else item
 
 
 def _no_series(series_id: str) -> Refusal:

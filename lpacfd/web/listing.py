@@ -1,15 +1,20 @@
 """Searching, ordering and counting the fleet. It works on a copy, off the engine's thread."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from lpacfd.alerts.machines import Machine, machine_of
+from lpacfd.arrays import Flags
 from lpacfd.engine.row import STATUSES
 from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.readings.keys import SeriesKey
 
 FILTERS = ("all", "firing", *STATUSES)
-ORDERS = ("score", "name")
+ORDERS = ("score", "name", "machine")
+
+_NUMBER = re.compile(r"[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,12 @@ class Listing:
 
 
 def list_fleet(
-    fleet: FleetSnapshot, alerting: frozenset[str], search: str, status: str, sort: str
+    fleet: FleetSnapshot,
+    alerting: frozenset[str],
+    search: str,
+    status: str,
+    sort: str,
+    machine_labels: tuple[str, ...] = (),
 ) -> Listing:
     """`alerting` has the ids of the series whose alert is firing, which may outlast the change."""
     firing = fleet.firing.copy()
@@ -40,8 +50,26 @@ def list_fleet(
         # Many firing series score exactly 1; of those, the latest to change comes first.
         order = np.lexsort((-fleet.last_change[rows], -fleet.score[rows], ~firing[rows]))
         rows = np.array(rows, int)[order].tolist()
+    elif sort == "machine":
+        rows = _by_machine(fleet.keys, rows, firing, machine_labels)
     counts = {name: int(flags.sum()) for name, flags in members.items()}
     return Listing([fleet.keys[row] for row in rows], counts)
+
+
+def _by_machine(
+    keys: list[SeriesKey], rows: list[int], firing: Flags, machine_labels: tuple[str, ...]
+) -> list[int]:
+    """Firing machines first, then by name, with pump-2 before pump-10. So within each, too."""
+    machines: dict[Machine, list[int]] = {}
+    is_firing = firing.tolist()
+    for row in sorted(rows, key=lambda row: not is_firing[row]):
+        machines.setdefault(machine_of(keys[row], machine_labels), []).append(row)
+
+    def rank(machine: Machine) -> tuple[bool, str]:
+        padded = _NUMBER.sub(lambda number: number[0].zfill(20), machine.name.casefold())
+        return not is_firing[machines[machine][0]], padded
+
+    return [row for machine in sorted(machines, key=rank) for row in machines[machine]]
 
 
 def searchable(text: str) -> str:
