@@ -19,6 +19,7 @@ from lpacfd.detect.pacf.window import FLAT
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.ageing import age
 from lpacfd.engine.history import History
+from lpacfd.engine.past import Past
 from lpacfd.engine.pipeline import Outcome, Pipeline
 from lpacfd.engine.row import SIGNS_OF_LIFE, STATUSES, copy_fields
 from lpacfd.engine.rules import Rule
@@ -57,6 +58,7 @@ class Engine:
         It may look at the engine, but not change it."""
         self._table = SeriesTable(rules)
         self._pipeline = Pipeline(self._table)
+        self._past = Past(self._table, self._pipeline, rules)
 
     # Readings
 
@@ -76,14 +78,20 @@ class Engine:
 
     def feed(self, admitted: Admitted, arrival: int, clock: float, sequence: int = 0) -> Outcome:
         self.clock = max(self.clock, clock)
-        return self._pipeline.run(
-            admitted,
-            arrival=arrival,
-            max_future=self.limits.max_future.ns,
-            clock=clock,
-            sequence=sequence,
-            meanwhile=self.meanwhile,
-        )
+
+        def run(pipeline: Pipeline, admitted: Admitted, sequence: int) -> Outcome:
+            return pipeline.run(
+                admitted,
+                arrival=arrival,
+                max_future=self.limits.max_future.ns,
+                clock=clock,
+                sequence=sequence,
+                meanwhile=self.meanwhile,
+            )
+
+        if admitted.batch.history:
+            return self._past.feed(admitted, run, sequence)
+        return run(self._pipeline, admitted, sequence)
 
     def flush(self, keys: Iterable[SeriesKey] | None = None, sequence: int = 0) -> Outcome:
         """Close open grid cells, and stop waiting for late readings."""
@@ -104,7 +112,10 @@ class Engine:
 
     def sweep(self, clock: float) -> Sweep:
         self.clock = max(self.clock, clock)
+        self._past.sweep(self.clock)
         stale, expired = age(self._table.rows, self.clock)
+        # Flushing the end of a history would make news of it.
+        stale = [slot for slot in stale if not self._table.rows[slot]["only_past"]]
         return Sweep(self._keys_at(stale), self._keys_at(expired))
 
     def fall_silent(self, keys: Iterable[SeriesKey]) -> list[SeriesKey]:
@@ -125,6 +136,7 @@ class Engine:
     def remove(self, key: SeriesKey, sequence: int = 0) -> None:
         if self._is_new_to(key, sequence):
             self._table.remove(key)
+            self._past.forget(key)
 
     def reconfigure(
         self,
@@ -135,6 +147,7 @@ class Engine:
         """Returns the series that the new rules ignore or cannot continue. `displace` gets them."""
         table, lost = self._table, []
         table.set_rules(rules)
+        self._past = Past(table, self._pipeline, rules)
         self.limits = limits
         for series in list(table.series.values()):
             blueprint = table.blueprint_for(series.key)

@@ -94,13 +94,13 @@ class Pipeline:
         columns = (order, slots, batch.series, batch.times, batch.values, messages, arrivals)
         while (position := job["position"]) < len(order):
             count = make_points(rows, jobs, *columns, self._points, self._values)
-            self._feed(count, float(clock), outcome)
+            self._feed(count, float(clock), outcome, quietly=batch.history)
             if count - (job["position"] - position) > _MUCH_FILLING:
                 meanwhile()
         _account(job, batch, outcome.receipt)
         return outcome
 
-    def _feed(self, count: int, clock: float, outcome: Outcome) -> None:
+    def _feed(self, count: int, clock: float, outcome: Outcome, quietly: bool) -> None:
         rows, points, values = self._table.rows, self._points[:count], self._values
         out = np.empty(OUT_PACF + 2 * self._table.widest)
         position = 0
@@ -115,7 +115,7 @@ class Pipeline:
                 position = end
             else:
                 events = series.monitor.take_events()
-            _settle(series, rows[slot], events, clock, outcome)
+            _settle(series, rows[slot], [] if quietly else events, clock, outcome)
 
 
 def _settle(series: Series, row: Row, events: list[Event], clock: float, outcome: Outcome) -> None:

@@ -127,7 +127,7 @@ def make_points(
                 verdict = offer(row, job, time, value)
             if verdict == ACCEPTED:
                 row["seen"] = job["clock"]
-                row["stale"] = False
+                row["stale"] = row["only_past"] = False
                 verdict = ACCEPTED if is_valid(row, value) else OUT_OF_RANGE
             if job["verdicts"][verdict] == 0:
                 job["examples"][verdict] = reading

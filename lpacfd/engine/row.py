@@ -61,6 +61,7 @@ _TRACK = [
     ("crossings", "i8"),
     ("seen", "f8"),
     ("was_live", "?"),
+    ("only_past", "?"),  # it has had history, and no live reading yet
     ("stale", "?"),
     ("out_of_range", "?"),  # for as long as would make it stale, no reading has been valid
     ("invalid_from", "i8"),  # the time of the first in the present run of those, or NO_TIME

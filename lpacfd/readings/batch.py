@@ -93,6 +93,8 @@ class Batch:
     """When each reading arrived, if the batch was collected over a while."""
     repeated: dict[int, int] = field(default_factory=dict)
     """Those of the times that are a `RepeatedTime`, each with its length."""
+    history: bool = False
+    """The readings are their series' past: they teach, and raise no event."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -169,7 +171,11 @@ class Receipt:
 
     accepted: int = 0
     drops: Drops = field(default_factory=Drops)
+    series: dict[SeriesKey, bool] = field(default_factory=dict)
+    """Only for history: each series in it, and whether that was created for it."""
 
     def merge(self, other: "Receipt") -> None:
+        for key, created in other.series.items():
+            self.series.setdefault(key, created)
         self.accepted += other.accepted
         self.drops.merge(other.drops)

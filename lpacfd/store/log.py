@@ -30,6 +30,7 @@ class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="
     values: memoryview
     messages: memoryview | None = None
     continues: bool = False
+    history: bool = False
     arrivals: memoryview | None = None
 
     @classmethod
@@ -45,6 +46,7 @@ class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="
             values=_bytes(batch.values, "<f8"),
             messages=None if batch.messages is None else _bytes(batch.messages, "<i4"),
             continues=batch.continues,
+            history=batch.history,
             arrivals=None if batch.arrivals is None else _bytes(batch.arrivals, "<i8"),
         )
 
@@ -56,6 +58,7 @@ class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="
             _column(self.values, "<f8"),
             messages=None if self.messages is None else _column(self.messages, "<i4"),
             continues=self.continues,
+            history=self.history,
             arrivals=None if self.arrivals is None else _column(self.arrivals, "<i8"),
         )
 

@@ -8,7 +8,7 @@ from aiohttp.typedefs import Handler
 
 from lpacfd.web.openapi import describe_api
 
-IGNORED = "ignored"
+IGNORED = web.RequestKey("ignored", list[str])
 """A route that knows better than its description puts its own list in the request, under this."""
 
 

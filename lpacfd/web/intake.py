@@ -13,6 +13,7 @@ from lpacfd.formats.wav import is_wav
 from lpacfd.readings.batch import NO_TIME, Batch, BatchBuilder, Drops, Pieces, Reason, Receipt
 from lpacfd.recordings.whole import is_binary
 from lpacfd.service import Service
+from lpacfd.web import query
 from lpacfd.web.bodies import GZIP_MARK, Budget, compression_of, decompress, read_body
 from lpacfd.web.errors import Refusal, senders_faults, status_of
 
@@ -64,6 +65,7 @@ class Intake:
         5xx and discards it after any 4xx. Its errors get the status that has the wanted effect.
         """
         delivery = _Delivery(self._service, source, faults_only, resends)
+        delivery.history = bool(query.flag(request, "history"))
         try:
             with self._budget.claim(self._service.config.limits) as claim:
                 body = await read_body(request, claim)
@@ -114,6 +116,7 @@ class _Delivery:
 
     def __init__(self, service: Service, source: str, faults_only: bool, resends: bool) -> None:
         self.lost = 0
+        self.history = False
         self._resends = resends
         self._service = service
         self._source = source
@@ -132,6 +135,7 @@ class _Delivery:
     async def send(self, piece: Batch) -> None:
         if not (len(piece) or piece.drops.total or piece.drops.problems):
             return
+        piece.history = self.history
         self._pieces.mark(piece)
         await self._finish()
         loop = asyncio.get_running_loop()

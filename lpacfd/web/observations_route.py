@@ -1,7 +1,9 @@
 """`POST /api/v1/observations`: JSON, JSON Lines or CSV."""
 
+import asyncio
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
 
 from aiohttp import web
 
@@ -14,7 +16,10 @@ from lpacfd.readings.batch import Batch
 from lpacfd.service import Service
 from lpacfd.web.bodies import postpone_continue
 from lpacfd.web.errors import Refusal
+from lpacfd.web.history_answer import describe_upload
+from lpacfd.web.ignored import IGNORED
 from lpacfd.web.intake import Intake
+from lpacfd.web.query import flag
 
 _FORM = "application/x-www-form-urlencoded"
 _JSON_LINES_TYPE = re.compile(r"ndjson|jsonl|json-?lines")
@@ -37,32 +42,44 @@ def add_routes(app: web.Application, service: Service, intake: Intake) -> None:
         config = service.config
         receipt = await intake.take(request, "http", lambda body: _read(request, body, config))
         drops = receipt.drops
-        return web.json_response(
-            {"accepted": receipt.accepted, "dropped": drops.counts, "problems": drops.problems}
-        )
+        answer = {"accepted": receipt.accepted, "dropped": drops.counts, "problems": drops.problems}
+        if flag(request, "history"):
+            fleet = await asyncio.wrap_future(service.inspect(lambda engine: engine.keys()))
+            answer |= await asyncio.to_thread(describe_upload, receipt.series, fleet)
+        return web.json_response(answer)
 
     app.router.add_post("/api/v1/observations", push, expect_handler=postpone_continue)
 
 
 def _read(request: web.Request, body: bytes, config: Config) -> Iterator[Batch]:
-    return read_pushed(
-        body, config, request.content_type, [*request.query.items()], request.charset
-    )
+    for_tables = [(name, value) for name, value in request.query.items() if name != "history"]
+    is_json = for_tables and _json_reader(_beginning(body), request.content_type)
+    unused = list(dict(for_tables)) if is_json else []
+    # Read as live, a month of readings would raise incidents that never were.
+    if misspelt := get_close_matches("history", [name.lower() for name in unused], 1, 0.75):
+        raise InputError(f"unknown parameter {quoted(misspelt[0])}; did you mean history?")
+    request[IGNORED] = unused
+    return read_pushed(body, config, request.content_type, for_tables, request.charset)
+
+
+def _json_reader(beginning: str, declared: str) -> Callable[..., Iterator[Batch]] | None:
+    """What the body plainly is counts for more than its Content-Type, which is often a default."""
+    if _JSON_LINES_TYPE.search(declared) and not _INDENTED_JSON.match(beginning):
+        return read_json_lines
+    if _JSON_LINES.match(beginning):
+        return read_json_lines
+    if _JSON.match(beginning) or not beginning:
+        return read_json
+    if "csv" not in declared and (below := _JSON_BELOW.match(beginning)):
+        return read_json_lines if below["line"] else read_json
+    return None
 
 
 def read_pushed(
     body: bytes, config: Config, declared: str, query: list[tuple[str, str]], charset: str | None
 ) -> Iterator[Batch]:
-    """What the body plainly is counts for more than its Content-Type, which is often a default."""
     beginning = _beginning(body)
-    if _JSON_LINES_TYPE.search(declared) and not _INDENTED_JSON.match(beginning):
-        return read_json_lines(body, config.limits, config.zone)
-    if _JSON_LINES.match(beginning):
-        return read_json_lines(body, config.limits, config.zone)
-    if _JSON.match(beginning) or not beginning:
-        return read_json(body, config.limits, config.zone)
-    if "csv" not in declared and (below := _JSON_BELOW.match(beginning)):
-        read = read_json_lines if below["line"] else read_json
+    if read := _json_reader(beginning, declared):
         return read(body, config.limits, config.zone)
     if "csv" not in declared and _LINE_PROTOCOL.match(beginning):
         raise InputError("this looks like InfluxDB line protocol; send it to /write")

@@ -34,12 +34,13 @@ paths:
           schema: {type: string, maxLength: 1000}
         - name: status
           in: query
-          schema: {enum: [all, firing, warming, live, flat, stale], default: all}
+          schema: {enum: [all, firing, warming, live, flat, stale, out_of_range], default: all}
         - name: sort
           in: query
           description: >-
             `score` puts firing series first, then high scores. `name` holds still between pages.
-          schema: {enum: [score, name], default: score}
+            `machine` keeps each machine's series together, with firing machines first.
+          schema: {enum: [score, name, machine], default: score}
         - name: offset
           in: query
           schema: {type: integer, minimum: 0, maximum: 1000000000, default: 0}
@@ -146,8 +147,17 @@ paths:
       tags: [push]
       operationId: pushObservations
       summary: Send readings as JSON, JSON Lines or CSV
-      description: The parameters are for CSV. What they leave unsaid is found out from the table.
+      description: >-
+        All parameters but `history` are for tables. What they leave unsaid is found out from the
+        table.
       parameters:
+        - &history
+          name: history
+          in: query
+          description: >-
+            The readings are their series' past. They teach it what is known, raise no alert, and
+            leave a live series' window and times alone.
+          schema: {type: boolean, default: false}
         - name: column
           in: query
           description: Read only these columns.
@@ -197,6 +207,7 @@ paths:
       tags: [push]
       operationId: remoteWrite
       summary: Send readings as Prometheus remote write 1.0
+      parameters: [*history]
       requestBody:
         required: true
         content:
@@ -216,6 +227,7 @@ paths:
       summary: Send readings as InfluxDB line protocol
       description: Database, bucket and organisation are ignored.
       parameters:
+        - *history
         - name: precision
           in: query
           description: The unit of the timestamps, such as `s`, `ms`, `us` or `ns`.
@@ -238,6 +250,7 @@ paths:
       <<: *influx
       operationId: influxWriteV3
       parameters:
+        - *history
         - name: precision
           in: query
           description: Such as `second` or `nanosecond`. With `auto`, each timestamp's size tells.
@@ -251,6 +264,7 @@ paths:
     post:
       tags: [push]
       operationId: otlpExport
+      parameters: [*history]
       summary: Send gauges and sums as OpenTelemetry's OTLP
       description: A request in protobuf is answered in protobuf, its errors included.
       requestBody:

@@ -54,7 +54,22 @@ Record:
 
 Receipt:
   type: object
+  required: [accepted, dropped, problems]
   properties:
+    matched: &named
+      description: With `history`, the series that existed (`matched`) and the new (`created`).
+      type: array
+      items:
+        type: object
+        properties:
+          id: {$ref: "#/components/schemas/Id"}
+          series: {type: string}
+          labels: {$ref: "#/components/schemas/Labels"}
+    created: *named
+    twins:
+      description: With `history`, new series that may be an existing one under other labels.
+      type: array
+      items: {type: string}
     accepted: {type: integer}
     dropped: {$ref: "#/components/schemas/Drops"}
     problems: {$ref: "#/components/schemas/Problems"}
@@ -65,6 +80,12 @@ Series:
     id: {$ref: "#/components/schemas/Id"}
     series: {type: string, description: The name.}
     labels: {$ref: "#/components/schemas/Labels"}
+    title: {type: string, description: The name that people know it by.}
+    machine: {$ref: "#/components/schemas/Labels"}
+    machine_id: {$ref: "#/components/schemas/Id"}
+    machine_name: {type: string}
+    last_value: {type: [number, "null"], description: Null if no readings are kept.}
+    muted: {type: boolean}
     status: {enum: [warming, live, flat, stale, out_of_range]}
     progress: {type: number, minimum: 0, maximum: 1, description: How far the warm-up has come.}
     firing: {type: boolean, description: "A change is under way, or its alert has not resolved."}

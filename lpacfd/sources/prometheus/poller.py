@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from lpacfd.config.schema import Config
 from lpacfd.config.sources import MAX_BACKFILL_STEPS, PrometheusSource
@@ -103,15 +104,19 @@ class Poller:
         first = oldest if position.through is None else (position.through // step + 1) * step
         # With nothing new, the last step is asked for again, to learn whether the server is up.
         first = min(max(first, latest - MAX_BACKFILL_STEPS * step), latest)
+        if position.through is None:
+            position.history_through = latest
+        past = min(position.history_through // step * step, latest)
+        answers = chain(self._answers(first, past), self._answers(max(first, past + step), latest))
         seen: set[SeriesKey] = set()
         remark = ""
-        for result, last in self._answers(first, latest):
+        for result, last in answers:
             self._fill_in(
                 [key for key in result.series if key not in seen], oldest, first, position
             )
             seen.update(result.series)
             position.through = max(last, position.through or 0)
-            self._deliver(result, list(result.series), last, position)
+            self._deliver(result, list(result.series), last, position, history=last <= past)
             position.forget(oldest, 2 * self._max_series)
             remark = result.warning or ("" if result.series else "the query matches no series")
             if last < latest:
@@ -125,15 +130,23 @@ class Poller:
         if behind:
             since = (min(map(position.reached, behind)) // step + 1) * step
             for result, last in self._answers(max(since, oldest), first - step):
-                if present := [key for key in behind if key in result.series]:
-                    self._deliver(result, present, last, position)
+                present = [key for key in behind if key in result.series]
+                for history in (True, False):
+                    if alike := [key for key in present if position.is_newcomer(key) == history]:
+                        self._deliver(result, alike, last, position, history)
 
     def _deliver(
-        self, result: QueryResult, keys: list[SeriesKey], last: int, position: Position
+        self,
+        result: QueryResult,
+        keys: list[SeriesKey],
+        last: int,
+        position: Position,
+        history: bool,
     ) -> None:
         batch: Batch = result.batch({key: position.reached(key) for key in keys}, last)
+        batch.history = history
         for key in keys:
-            position.mark(key, last)
+            position.mark(key, last, history)
         deliver(self._sink, batch, self._source.label, position.cursor(), self._stopping)
 
     def _answers(self, first: int, last: int) -> Iterator[tuple[QueryResult, int]]:

@@ -1,5 +1,6 @@
 """The query source against Prometheus, whose history is loaded with promtool."""
 
+import contextlib
 import random
 import signal
 import subprocess
@@ -108,6 +109,26 @@ def test_each_step_comes_once_however_polls_and_crashes_fall(prometheus, seed):
         assert times_of(sink, name) == expected_times(name)
     retired = times_of(sink, "retired")
     assert len(retired) >= 30 and retired == expected_times("retired")[: len(retired)]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_backfill_is_history_and_catching_up_is_not(prometheus, seed):
+    sink = CrashingSink(random.Random(seed))
+    for back, selector in [(100, "steady"), (20, "steady"), (19, '{kind="clock"}')]:
+        settings = {"query": f"last_over_time({selector}[15s])", "backfill": "1h"}
+        while True:
+            with contextlib.suppress(Crash):
+                poller(prometheus, sink, **settings).poll((NOW - STEP * back) * 1000)
+                break
+    marks = [batch.history for batch in sink.batches for _ in range(len(batch))]
+    live = [
+        (name, when // NS)
+        for (name, when, _), past in zip(sink.readings, marks, strict=True)
+        if not past
+    ]
+    assert [when for name, when in live if name == "steady"] == expected_times("steady")[100:-19]
+    assert [when for name, when in live if name == "newcomer"] == [NOW - 19 * STEP]
+    assert times_of(sink, "newcomer") == expected_times("newcomer")[:-19]
 
 
 def test_backfill_bounds_the_history_but_not_the_catching_up(prometheus):
