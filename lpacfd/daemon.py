@@ -50,8 +50,8 @@ def run_daemon(
     event is stored, in place of the line in the log.
     """
 
-    def load() -> Config:
-        loaded = config or load_config(config_path)
+    def load(may_be_empty: bool = True) -> Config:
+        loaded = config or load_config(config_path, may_be_empty=may_be_empty)
         if listen is not None:
             split_address(listen)
             loaded = replace(loaded, listen=listen)
@@ -64,7 +64,8 @@ def run_daemon(
     def load_again() -> Config:
         if config_path == "-":
             raise InputError("the config came from standard input, which cannot be read again")
-        return load()
+        # An editor, or a full disk, may have emptied the file.
+        return load(may_be_empty=False)
 
     first = load()
     folder = (

@@ -140,6 +140,22 @@ class Desk(Protocol):
     def unmute(self, mute_id: str) -> Future[bool]: ...
 
 
+@dataclass
+class SeriesChanges:
+    """What other `monitors` do to the series."""
+
+    afresh: list[SeriesKey] = field(default_factory=list)
+    """They start afresh, or are now ignored."""
+    resumed: list[SeriesKey] = field(default_factory=list)
+    """They go on from baselines that earlier settings had displaced."""
+
+
+@dataclass
+class Reloaded:
+    needs_restart: list[str]
+    series: SeriesChanges
+
+
 class Service(Sink, Protocol):
     """The daemon as the HTTP routes see it."""
 
@@ -182,5 +198,5 @@ class Service(Sink, Protocol):
     def event(self, event_id: str) -> Future[tuple[SeriesEvent, History | None] | None]:
         """One event, and the readings kept around it."""
 
-    def reload(self) -> Future[list[str]]:
-        """The keys that need a restart. A bad config changes nothing, and is an `InputError`."""
+    def reload(self) -> Future[Reloaded]:
+        """A bad config changes nothing, and is an `InputError`."""

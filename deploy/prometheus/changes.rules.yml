@@ -10,7 +10,7 @@ groups:
         expr: |
           (
             lpacfd_alert_firing == 1
-            unless ignoring (status) lpacfd_series_status{status=~"stale|flat"} == 1
+            unless ignoring (status) lpacfd_series_status{status=~"stale|flat|out_of_range"} == 1
           )
           or (
             sum without (kind) (increase(lpacfd_changes_total[5m])) > 0
@@ -22,8 +22,8 @@ groups:
           summary: "{{ $labels.series }} no longer behaves as it did."
           description: "The page of lpacfd at {{ $labels.instance }} says what changed, and when."
 
-      # These two fire for monitors with alert_on_stale or alert_on_flat, and for a series that
-      # stops or sticks while its change is firing.
+      # These fire for monitors with alert_on_stale, alert_on_flat or alert_on_out_of_range, and for
+      # a series that fails in that way while its change is firing.
       - alert: LpacfdSeriesStale
         expr: lpacfd_alert_firing == 1 and ignoring (status) lpacfd_series_status{status="stale"} == 1
         labels:
@@ -39,3 +39,11 @@ groups:
         annotations:
           summary: "{{ $labels.series }} is stuck at one value."
           description: "Unless the machine is off, check the sensor and its gateway."
+
+      - alert: LpacfdSeriesOutOfRange
+        expr: lpacfd_alert_firing == 1 and ignoring (status) lpacfd_series_status{status="out_of_range"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} sends only readings outside its valid range."
+          description: "Check the probe and its lead."

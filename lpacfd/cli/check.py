@@ -29,12 +29,23 @@ if TYPE_CHECKING:
     help="What would follow the ? in the push's URL, such as precision=ms.",
 )
 @click.option(
+    "--state-dir",
+    metavar="DIR",
+    help="The daemon's state folder, if the config does not name it: to say which series the "
+    "config would start afresh.",
+)
+@click.option(
     "--send-test",
     is_flag=True,
     help="Send a test message to each receiver of alerts, and say what each answered.",
 )
 def check(
-    config_path: str | None, payload: str | None, topic: str | None, query: str, send_test: bool
+    config_path: str | None,
+    payload: str | None,
+    topic: str | None,
+    query: str,
+    state_dir: str | None,
+    send_test: bool,
 ) -> None:
     """Validate a config, show what a payload would become, or try the receivers of alerts."""
     if send_test and config_path is None:
@@ -48,13 +59,19 @@ def check(
     if payload == config_path == "-":
         raise click.UsageError("only one of -c and --payload can be standard input")
 
+    from msgspec.structs import replace
+
     from lpacfd.cli.check_config import describe_config
+    from lpacfd.cli.check_store import describe_store
     from lpacfd.config.load import load_config
+    from lpacfd.config.values import ConfigPath
 
     config = load_config(config_path)
+    if state_dir is not None:
+        config = replace(config, state_dir=ConfigPath(state_dir))
     if payload is None:
         name = "The config" if config_path == "-" else config_path
-        lines = [f"{name} is valid.", *describe_config(config)]
+        lines = [f"{name} is valid.", *describe_config(config), *describe_store(config)]
     else:
         lines = _try_payload(payload, topic, query, config)
     for line in lines:

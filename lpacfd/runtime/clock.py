@@ -1,6 +1,13 @@
-"""The engine's clock: seconds for which the daemon has been able to take readings."""
+"""The engine's clock, which counts the daemon's running time, and a watch on the host's."""
 
+import logging
 import time
+
+from lpacfd.units import NS, rfc3339
+
+log = logging.getLogger(__name__)
+
+_JUMP_SECONDS = 60.0
 
 
 class RunClock:
@@ -19,3 +26,21 @@ class RunClock:
 
     def pause(self) -> None:
         self._mark = self.now(), None
+
+
+class HostClockWatch:
+    """Tells the log when the host's clock jumps, which would look like its senders' fault."""
+
+    def __init__(self) -> None:
+        self._offset = time.time() - time.monotonic()
+
+    def check(self) -> None:
+        now = time.time()
+        before, self._offset = self._offset, now - time.monotonic()
+        if abs(jump := self._offset - before) > _JUMP_SECONDS:
+            log.warning(
+                "This host's clock has jumped from %s to %s. If that is wrong, set it right%s",
+                rfc3339(round(now - jump) * NS),
+                rfc3339(round(now) * NS),
+                ": until then, timestamped readings are dropped as `future`" if jump < 0 else "",
+            )

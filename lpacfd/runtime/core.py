@@ -30,7 +30,7 @@ from lpacfd.runtime.reload import Reloader
 from lpacfd.runtime.running_sources import SourceSet
 from lpacfd.runtime.startup import explain, read_store
 from lpacfd.runtime.worker import Worker
-from lpacfd.service import Health, Sink, Source
+from lpacfd.service import Health, Reloaded, SeriesChanges, Sink, Source
 from lpacfd.store import saved_events as stored_events
 from lpacfd.store.database import Database
 from lpacfd.store.errors import BadStore, DiskFault, store_errors
@@ -125,7 +125,8 @@ class Runtime:
             gc.freeze()
             self.started.set_result(len(standing.engine))
             worker.run()
-            alerting.close()
+            with database.writing:
+                alerting.close()
             self._queries.close()
             sound = True
         finally:
@@ -256,15 +257,17 @@ class Runtime:
     def event(self, event_id: str) -> Future[tuple[SeriesEvent, History | None] | None]:
         return self._query(lambda db: stored_events.find(db, event_id))
 
-    def reload(self) -> Future[list[str]]:
+    def reload(self) -> Future[Reloaded]:
         return self._reloader.reload()
 
-    def _swap(self, config: Config) -> None:
-        def swap(worker: Worker) -> Future[None]:
+    def _swap(self, config: Config) -> SeriesChanges:
+        def swap(worker: Worker) -> tuple[SeriesChanges, Future[None]]:
             self.config = config
             return worker.reconfigure(config, self._own_url)
 
-        self._call(swap, writes=True).result().result()
+        changes, saved = self._call(swap, writes=True).result()
+        saved.result()
+        return changes
 
     def _query(self, select: Callable[[sqlite3.Connection], T]) -> Future[T]:
         # Crossings wait in memory, and a reader is to see those of all that was acknowledged.

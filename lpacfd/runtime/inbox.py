@@ -1,6 +1,7 @@
 """The queue in front of the engine's thread, bounded in readings."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -40,6 +41,7 @@ class Call:
     work: Callable[[], Any]
     writes: bool = False
     """If it writes, an unexpected error leaves the state in doubt and ends the daemon."""
+    made_at: float = field(default_factory=time.monotonic)
     future: Future[Any] = field(default_factory=promise)
 
 
@@ -87,6 +89,18 @@ class Inbox:
                 group.append(job)
                 size += len(job.batch)
             return group or None
+
+    def take_reads(self, made_before: float) -> list[Call]:
+        """Out of their turn: the calls that write nothing, and have waited since then."""
+        with self._changed:
+            reads: list[Call] = []
+            for _ in range(len(self._waiting)):
+                job = self._waiting.popleft()
+                if isinstance(job, Call) and not job.writes and job.made_at < made_before:
+                    reads.append(job)
+                else:
+                    self._waiting.append(job)
+            return reads
 
     def release(self, group: list[Delivery]) -> None:
         with self._changed:

@@ -17,8 +17,10 @@ from lpacfd.readings.keys import SeriesKey, series_id
 from lpacfd.runtime.clock import RunClock
 from lpacfd.runtime.entries import Unsettled, apply_entry
 from lpacfd.runtime.inbox import Delivery
-from lpacfd.runtime.recovery import Standing, report_lost
-from lpacfd.store import log, saved_events, saved_series
+from lpacfd.runtime.recovery import Standing
+from lpacfd.runtime.switch import Switch
+from lpacfd.service import SeriesChanges
+from lpacfd.store import displaced, log, saved_events, saved_series
 from lpacfd.store.database import Database
 from lpacfd.store.errors import DiskFault, store_errors
 
@@ -43,12 +45,13 @@ class Journal:
         self.clock = RunClock(self.engine.clock)
         self._on_event = on_event
         self._retention = saved_events.Retention()
-        self._unlogged: list[log.Entry] = []
+        self._switch: Switch | None = None
         self._saved_clock = self.engine.clock
+        self._follow_rules()
         self._keep_unannounced_changes()
 
     def _keep_unannounced_changes(self) -> None:
-        """Under new settings or a new release, a replay can fire where the first run did not."""
+        """Under a new release, a replay can fire where the first run did not."""
         results, announced = self.standing.unsettled, self.alerting.firing_ids()
         pending = {event.key for event in results.events if event.is_change}
         for key, change in self.standing.raised_again.items():
@@ -61,6 +64,7 @@ class Journal:
 
     def take(self, group: list[Delivery]) -> list[Receipt]:
         """Log the batches and feed them. After a `DiskFault`, nothing of them was taken."""
+        self._store_switch()
         engine, known = self.engine, len(self.engine)
         clock = engine.clock = self.clock.now()
         hours = engine.hour_placer()
@@ -100,19 +104,41 @@ class Journal:
         self.standing.advance(entry)
         apply_entry(self.engine, entry, self.standing.sequence, self.standing.unsettled)
 
-    def reconfigure(self, config: Config, own_url: str) -> None:
+    def reconfigure(self, config: Config, own_url: str) -> SeriesChanges:
         """Writes nothing itself, so it works on a full disk."""
-        old, self.config = self.config, config
-        self.engine.limits = config.limits
-        if config.monitors != old.monitors and (
-            lost := self.engine.reconfigure(config.monitors, config.limits)
-        ):
-            report_lost(lost)
-            # Without this, a replay would bring them back from their earlier readings.
-            self._unlogged.append(log.Command(clock=self.clock.now(), action="remove", keys=lost))
-            self.standing.unsettled.forget(lost)
+        self.config = config
+        changes = self._follow_rules()
         self.database.set_sync(config.storage.sync)
         self.alerting.reconfigure(config, own_url)
+        return changes
+
+    def _follow_rules(self) -> SeriesChanges:
+        self.engine.limits = self.config.limits
+        if self.config.monitors == self.standing.rules and not self.standing.void:
+            return SeriesChanges()
+        self._switch = self._switch or Switch(self.standing)
+        with store_errors():
+            return self._switch.to(self.config.monitors, self.database.connection, self.clock.now())
+
+    def _store_switch(self) -> None:
+        if (switch := self._switch) is None:
+            return
+        # Without this entry, a replay would bring the series back from their earlier readings.
+        entry = log.Command(clock=self.clock.now(), action="remove", keys=list(switch.keys))
+        sequence = self.standing.sequence + 1
+        with self._settling(mark=True) as connection:
+            size = switch.store(connection, sequence)
+            if entry.keys:
+                size += log.append(connection, sequence, [entry])
+        self.database.wrote(size)
+        if entry.keys:
+            self.standing.advance(entry)
+        self._switch = None
+
+    @property
+    def is_switching(self) -> bool:
+        """The engine runs under other rules than the store knows of."""
+        return self._switch is not None
 
     @property
     def urgent(self) -> bool:
@@ -124,7 +150,7 @@ class Journal:
 
     def settle(self) -> None:
         """Store the events so far, and hand their alerts to the couriers."""
-        if self.urgent or self.standing.unsettled.events:
+        if self.urgent or self._switch or self.standing.unsettled.events:
             with self.settling():
                 pass
 
@@ -138,16 +164,20 @@ class Journal:
         with self.settling(mark=unsaved > _SAVE_CLOCK_SECONDS) as connection:
             self.alerting.drop_mutes(survey.lapsed)
             self.alerting.tick(self.engine, time.time_ns())
-            self._retention.enforce(connection, self.config.storage, time.time_ns())
+            self._retention.enforce(connection, self.config.storage, self.clock.now())
+            displaced.drop_old(connection, self.clock.now())
 
-    @contextlib.contextmanager
-    def settling(self, mark: bool = True) -> Iterator[sqlite3.Connection]:
+    def settling(self, mark: bool = True) -> contextlib.AbstractContextManager[sqlite3.Connection]:
         """A transaction that begins with all unsettled results.
 
         Series are saved only inside one. A saved series skips its entries in a replay, so their
         events could not be had again.
         """
-        self._append([])
+        self._store_switch()
+        return self._settling(mark)
+
+    @contextlib.contextmanager
+    def _settling(self, mark: bool) -> Iterator[sqlite3.Connection]:
         results, clock, now = self.standing.unsettled, self.clock.now(), time.time_ns()
         mark = mark or results.urgent or bool(results.events)
         try:
@@ -170,7 +200,7 @@ class Journal:
 
     def _store(self, connection: sqlite3.Connection, results: Unsettled, now: int) -> int:
         saved_series.delete(connection, results.removed)
-        size = saved_events.add(connection, results.events, now)
+        size = saved_events.add(connection, results.events, now, self.clock.now())
         size += saved_events.add_snapshots(connection, results.snapshots)
         if results.events:
             self._retention.forget_counts()
@@ -178,11 +208,8 @@ class Journal:
         return size
 
     def _append(self, entries: Sequence[log.Entry]) -> None:
-        if not (entries or self._unlogged):
-            return
-        with self.database.transaction() as connection:
-            size = log.append(connection, self.standing.sequence + 1, [*self._unlogged, *entries])
-        self.database.wrote(size)
-        for entry in self._unlogged:
-            self.standing.advance(entry)
-        self._unlogged.clear()
+        self._store_switch()
+        if entries:
+            with self.database.transaction() as connection:
+                size = log.append(connection, self.standing.sequence + 1, entries)
+            self.database.wrote(size)

@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from lpacfd.config.schema import Config
 from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import SeriesEvent
+from lpacfd.engine.rules import Rule
+from lpacfd.engine.saved import SavedSeries
 from lpacfd.errors import LpacfdError
-from lpacfd.readings.keys import SeriesKey, display_name
+from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.entries import Unsettled, apply_entry, weight
 from lpacfd.store import log as store_log
 from lpacfd.store import saved_series as store_series
+from lpacfd.store.displaced import read_rules
 from lpacfd.store.errors import BadStore
 
 log = logging.getLogger(__name__)
@@ -30,6 +33,10 @@ class Standing:
     """Of the entries that no checkpoint has yet set out to cover."""
     unsaved_since: float | None = None
     """The clock of the first of those."""
+    rules: tuple[Rule, ...] | None = None
+    """The engine's rules, unless the store did not say which its series ran under."""
+    void: list[SavedSeries] = field(default_factory=list)
+    """Stored series that the engine's rules could not continue."""
     raised_again: dict[SeriesKey, SeriesEvent] = field(default_factory=dict)
     """Each series' last change in the replay of entries whose events were stored already."""
 
@@ -43,10 +50,11 @@ class Standing:
 
 
 def recover(connection: sqlite3.Connection, config: Config) -> Standing:
-    progress = store_log.progress(connection)
-    engine = Engine(config.monitors, config.limits)
+    """Under the rules of the last run, so that all it learned is there when the config's apply."""
+    progress, rules = store_log.progress(connection), read_rules(connection)
+    engine = Engine(config.monitors if rules is None else rules, config.limits)
     standing = Standing(engine, progress.checkpointed, store_log.cursors(connection))
-    void = _restore_series(connection, engine)
+    standing.rules, standing.void = rules, _restore_series(connection, engine)
     for sequence, entry in store_log.read(connection, progress.checkpointed):
         standing.advance(entry)
         settled = sequence <= progress.settled
@@ -63,28 +71,16 @@ def recover(connection: sqlite3.Connection, config: Config) -> Standing:
     if standing.sequence < progress.settled:
         raise BadStore(f"is damaged (log entry {standing.sequence + 1} is missing)")
     engine.clock = max(engine.clock, progress.clock)
-    standing.unsettled.forget([key for key in void if key not in engine])
-    report_lost(void)
     return standing
 
 
-def report_lost(keys: list[SeriesKey]) -> None:
-    if keys:
-        log.warning(
-            "%s series, such as %s, are now ignored or have settings under which their "
-            "baselines must be learned again",
-            f"{len(keys):,}",
-            display_name(keys[0]),
-        )
-
-
-def _restore_series(connection: sqlite3.Connection, engine: Engine) -> list[SeriesKey]:
-    """Returns those whose state is void under today's config."""
+def _restore_series(connection: sqlite3.Connection, engine: Engine) -> list[SavedSeries]:
+    """Returns those that the engine's rules cannot continue."""
     void = []
     for saved in store_series.read(connection):
         try:
             if not engine.restore(saved):
-                void.append(saved.key)
+                void.append(saved)
         except (LpacfdError, ValueError, TypeError) as error:
             raise BadStore(f"holds a series that this release cannot read ({error})") from error
     return void

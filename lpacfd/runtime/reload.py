@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from lpacfd.config.schema import Config
 from lpacfd.errors import LpacfdError, Unavailable
 from lpacfd.runtime.running_sources import SourceSet
+from lpacfd.service import Reloaded, SeriesChanges
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class Reloader:
         config: Config,
         load: Callable[[], Config],
         sources: SourceSet,
-        swap: Callable[[Config], None],
+        swap: Callable[[Config], SeriesChanges],
     ) -> None:
         self.ok = True
         self.succeeded = self.failed = 0
@@ -39,7 +40,7 @@ class Reloader:
     def start_sources(self) -> Future[None]:
         return self._thread.submit(lambda: self._sources.switch(self._planned))
 
-    def reload(self) -> Future[list[str]]:
+    def reload(self) -> Future[Reloaded]:
         try:
             return self._thread.submit(self._reload)
         except RuntimeError:
@@ -50,13 +51,13 @@ class Reloader:
         self._thread.shutdown()
         stopped.result()
 
-    def _reload(self) -> list[str]:
+    def _reload(self) -> Reloaded:
         try:
             loaded = self._load()
             fixed = {key: getattr(self._current, key) for key in NEED_RESTART}
             config = replace(loaded, **fixed)
             planned = self._sources.plan(config)
-            self._swap(config)
+            changes = self._swap(config)
         except Exception as error:
             self.ok, self.failed = False, self.failed + 1
             unexpected = not isinstance(error, LpacfdError)
@@ -71,4 +72,4 @@ class Reloader:
         waiting = [key for key, value in fixed.items() if getattr(loaded, key) != value]
         if waiting:
             log.warning("The change to %s needs a restart", " and ".join(waiting))
-        return waiting
+        return Reloaded(waiting, changes)

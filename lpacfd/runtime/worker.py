@@ -12,8 +12,10 @@ from lpacfd.errors import Unavailable
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.checkpoint import Checkpointer
+from lpacfd.runtime.clock import HostClockWatch
 from lpacfd.runtime.inbox import Call, Delivery, Inbox, promise
 from lpacfd.runtime.journal import Journal
+from lpacfd.service import SeriesChanges
 from lpacfd.store.errors import DiskFault
 from lpacfd.store.log import Action
 
@@ -24,6 +26,7 @@ T = TypeVar("T")
 _TICK_SECONDS = 1.0
 _DISK_PAUSE_SECONDS = 0.005
 _COMPLAIN_SECONDS = 60.0
+_READER_PATIENCE_SECONDS = 0.2
 
 
 class Worker:
@@ -43,7 +46,12 @@ class Worker:
         self._awaiting_checkpoint: list[Future[None]] = []
         self._complained_at = -_COMPLAIN_SECONDS
         self._complained = False
+        self._host_clock = HostClockWatch()
+        self._next_look_in = 0.0
+        journal.engine.meanwhile = self._let_readers_in
         journal.clock.run()
+        if journal.is_switching:
+            self.checkpoints.begin()
 
     def run(self) -> None:
         """Returns once the inbox is closed and empty, and all is saved."""
@@ -73,6 +81,7 @@ class Worker:
     def tick(self) -> None:
         began = time.monotonic()
         self._next_tick = began + _TICK_SECONDS
+        self._host_clock.check()
         with self._minding_disk():
             self.journal.database.check_in_place()
             if self.fault:
@@ -114,17 +123,17 @@ class Worker:
             with self._minding_disk():
                 self.journal.settle()
 
-    def reconfigure(self, config: Config, own_url: str) -> Future[None]:
+    def reconfigure(self, config: Config, own_url: str) -> tuple[SeriesChanges, Future[None]]:
         """The future is done when no replay can meet old readings with the new settings."""
         old, saved = self.journal.config, promise()
-        self.journal.reconfigure(config, own_url)
+        changes = self.journal.reconfigure(config, own_url)
         self._awaiting_checkpoint.append(saved)
         if (old.monitors, old.limits.max_future) != (config.monitors, config.limits.max_future):
             self.checkpoints.begin()
         else:
             self.release_waiters()
         self.tick()
-        return saved
+        return changes, saved
 
     def _deliver(self, group: list[Delivery]) -> None:
         receipts = []
@@ -156,6 +165,13 @@ class Worker:
             call.future.set_exception(error)
             if call.writes and not isinstance(error, Unavailable):
                 raise
+
+    def _let_readers_in(self) -> None:
+        """A scrape must not wait for seconds. It may then miss readings that came before it."""
+        if (now := time.monotonic()) >= self._next_look_in:
+            for call in self._inbox.take_reads(now - _READER_PATIENCE_SECONDS):
+                self._answer(call)
+            self._next_look_in = time.monotonic() + _READER_PATIENCE_SECONDS / 4
 
     def _catch_up(self) -> None:
         """Writes that nobody waits for."""

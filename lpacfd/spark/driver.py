@@ -59,7 +59,13 @@ class _Reported:
         # Until there is a report nothing is known, so no alert may end.
         status, firing = ("live", False) if self._known else ("stale", True)
         untroubled = Condition(
-            status, firing, True, rule.hold, rule.alert_on_stale, rule.alert_on_flat
+            status,
+            firing,
+            True,
+            rule.hold,
+            rule.alert_on_stale,
+            rule.alert_on_flat,
+            rule.alert_on_out_of_range,
         )
         return self._troubled.get(key, untroubled)
 
@@ -114,7 +120,8 @@ class Driver:
 
     def close(self) -> None:
         with self._lock:
-            self._alerting.close()
+            with self._database.writing:
+                self._alerting.close()
             self._database.close()
 
     def _alert(self, events: Sequence[SeriesEvent]) -> None:

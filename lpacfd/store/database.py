@@ -23,7 +23,8 @@ class Database:
 
     def __init__(self, folder: Path | None) -> None:
         self.path = folder.absolute() / DATABASE_NAME if folder else None
-        self._writing = threading.Lock()
+        self.writing = threading.Lock()
+        """Held in a transaction. Whoever writes outside one must hold it too; wal.py says why."""
         self._keeper: WalKeeper | None = None
         self._writer: sqlite3.Connection | None = None
         self._opened: list[tuple[Path, os.stat_result]] = []
@@ -56,7 +57,7 @@ class Database:
         with store_errors():
             if self.path is None:
                 # Memory has only the one connection, which is lent between transactions.
-                with self._writing:
+                with self.writing:
                     yield self.connection
             else:
                 with contextlib.closing(self._connect("ro")) as connection:
@@ -87,7 +88,7 @@ class Database:
             if self.path:
                 mover = undo.enter_context(contextlib.closing(self._connect("rw")))
                 self._opened = [(path, path.stat()) for path in (self.path, self._beside("-wal"))]
-                self._keeper = WalKeeper(mover, self._writing)
+                self._keeper = WalKeeper(mover, self.writing)
             undo.pop_all()
         self._writer = writer
         self.set_sync(sync)
@@ -118,7 +119,7 @@ class Database:
         """All or nothing. Raises `DiskFault` or `BadStore`."""
         connection = self.connection
         changes = connection.total_changes
-        with self._writing, store_errors():
+        with self.writing, store_errors():
             connection.execute("BEGIN")
             try:
                 yield connection

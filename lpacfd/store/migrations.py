@@ -79,7 +79,23 @@ CREATE INDEX incidents_by_state ON incidents (reviewed, cause, is_open, starts_a
 CREATE TABLE mutes (id TEXT PRIMARY KEY, body TEXT NOT NULL);
 """
 
-STEPS: list[Step] = [_FIRST_TABLES, _INCIDENT_HISTORY_AND_MUTES]
+_DISPLACED_SERIES_AND_EVENT_AGES = """
+CREATE TABLE monitors (rules BLOB NOT NULL);
+CREATE TABLE displaced (
+    position INTEGER PRIMARY KEY,
+    since REAL NOT NULL,
+    key BLOB NOT NULL,
+    digest TEXT NOT NULL,
+    saved BLOB NOT NULL
+);
+CREATE INDEX displaced_by_age ON displaced (since);
+
+ALTER TABLE events ADD COLUMN clock REAL NOT NULL DEFAULT 0;
+UPDATE events
+SET clock = (SELECT clock FROM progress) - ((SELECT max(stored) FROM events) - stored) / 1e9;
+"""
+
+STEPS: list[Step] = [_FIRST_TABLES, _INCIDENT_HISTORY_AND_MUTES, _DISPLACED_SERIES_AND_EVENT_AGES]
 """A store's format is the number of steps that it has taken."""
 
 

@@ -15,7 +15,7 @@ from lpacfd.store.packing import insert_rows, pack, unpack
 _EVENT = msgspec.json.Decoder(SeriesEvent)
 _SNAPSHOT = msgspec.msgpack.Decoder(bytes)
 _LARGEST = 2**63 - 1
-_COLUMNS = "id, series_id, name, kind, crossing, time, stored, event"
+_COLUMNS = "id, series_id, name, kind, crossing, time, stored, clock, event"
 _EVENT_BYTES = 4096  # mostly the pages of the indexes that it touches
 
 _DROP_SURPLUS = """
@@ -24,11 +24,13 @@ DELETE FROM events WHERE crossing = ?1 AND position <= (
 """
 _DROP_OLD = """
 DELETE FROM events WHERE position < coalesce(
-    (SELECT position FROM events WHERE stored >= ? ORDER BY position LIMIT 1), ?)
+    (SELECT position FROM events WHERE clock >= ? ORDER BY position LIMIT 1), ?)
 """
 
 
-def add(connection: sqlite3.Connection, events: Iterable[SeriesEvent], now: int) -> int:
+def add(
+    connection: sqlite3.Connection, events: Iterable[SeriesEvent], now: int, clock: float
+) -> int:
     """Returns about their size. One that is stored already, being sent again, keeps its place."""
     rows = [
         (
@@ -39,6 +41,7 @@ def add(connection: sqlite3.Connection, events: Iterable[SeriesEvent], now: int)
             event.kind == "crossing",
             event.time,
             now,
+            clock,
             msgspec.json.encode(event).decode(),
         )
         for event in events
@@ -66,16 +69,15 @@ class Retention:
         """Counting walks an index, so it is done only after this, or under new settings."""
         self._counted_under = None
 
-    def enforce(self, connection: sqlite3.Connection, storage: Storage, now: int) -> None:
+    def enforce(self, connection: sqlite3.Connection, storage: Storage, clock: float) -> None:
         if storage != self._counted_under:
             for crossing, kept in ((False, storage.max_changes), (True, storage.max_crossings)):
                 connection.execute(_DROP_SURPLUS, (crossing, min(kept, _LARGEST)))
             self._counted_under = storage
         # Age counts from when an event was stored: a recording from last year keeps its events.
-        oldest = connection.execute(
-            "SELECT stored FROM events ORDER BY position LIMIT 1"
-        ).fetchone()
-        if oldest and oldest[0] < (cutoff := now - storage.retention.ns):
+        # It counts on the engine's clock, since the host's may be wrong by years for a moment.
+        oldest = connection.execute("SELECT clock FROM events ORDER BY position LIMIT 1").fetchone()
+        if oldest and oldest[0] < (cutoff := clock - storage.retention):
             connection.execute(_DROP_OLD, (cutoff, _LARGEST))
 
 

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 from msgspec.structs import replace
@@ -17,15 +17,8 @@ _DECODER = msgspec.msgpack.Decoder(SavedSeries)
 
 
 def save(connection: sqlite3.Connection, series: Sequence[SavedSeries]) -> int:
-    """Returns the size of what was written. A description is stored once, under its digest."""
-    connection.executemany(
-        "INSERT OR IGNORE INTO descriptions VALUES (?, ?)",
-        [(_digest(text), text) for text in {saved.description for saved in series}],
-    )
-    rows = [
-        (saved.key.encode(), pack(replace(saved, description=_digest(saved.description))))
-        for saved in series
-    ]
+    """Returns the size of what was written."""
+    rows = [(key, blob) for key, _, blob in pack_series(connection, series)]
     insert_rows(
         connection,
         "INSERT INTO series VALUES {} ON CONFLICT (key) DO UPDATE SET saved = excluded.saved",
@@ -35,16 +28,38 @@ def save(connection: sqlite3.Connection, series: Sequence[SavedSeries]) -> int:
 
 
 def read(connection: sqlite3.Connection) -> Iterator[SavedSeries]:
-    # Digests are worked out afresh, so a damaged description is not found.
-    texts = connection.execute("SELECT CAST(description AS BLOB) FROM descriptions")
-    descriptions = {
-        _digest(text): text for text in (data.decode(errors="replace") for (data,) in texts)
-    }
+    known = descriptions(connection)
     for row, blob in connection.execute("SELECT rowid, saved FROM series ORDER BY rowid"):
-        saved = unpack(blob, _DECODER, f"series {row}")
-        if saved.description not in descriptions:
-            raise BadStore(f"is damaged (the description of series {row} cannot be read)")
-        yield replace(saved, description=descriptions[saved.description])
+        yield unpack_series(blob, known, f"series {row}")
+
+
+def keys(connection: sqlite3.Connection) -> list[SeriesKey]:
+    return [SeriesKey(key.decode()) for (key,) in connection.execute("SELECT key FROM series")]
+
+
+def pack_series(
+    connection: sqlite3.Connection, series: Sequence[SavedSeries]
+) -> list[tuple[bytes, str, memoryview]]:
+    """As key, digest and blob. A description is stored here, once, under its digest."""
+    connection.executemany(
+        "INSERT OR IGNORE INTO descriptions VALUES (?, ?)",
+        [(_digest(text), text) for text in {saved.description for saved in series}],
+    )
+    brief = (replace(saved, description=_digest(saved.description)) for saved in series)
+    return [(saved.key.encode(), saved.description, pack(saved)) for saved in brief]
+
+
+def unpack_series(blob: bytes, known: Mapping[str, str], what: str) -> SavedSeries:
+    saved = unpack(blob, _DECODER, what)
+    if saved.description not in known:
+        raise BadStore(f"is damaged (the description of {what} cannot be read)")
+    return replace(saved, description=known[saved.description])
+
+
+def descriptions(connection: sqlite3.Connection) -> dict[str, str]:
+    """By digest. Those are worked out afresh, so a damaged description is not found."""
+    texts = connection.execute("SELECT CAST(description AS BLOB) FROM descriptions")
+    return {_digest(text): text for text in (data.decode(errors="replace") for (data,) in texts)}
 
 
 def delete(connection: sqlite3.Connection, keys: Iterable[SeriesKey]) -> None:

@@ -26,6 +26,17 @@ Reloaded:
       description: Keys that changed, but take effect only at the next start.
       type: array
       items: {type: string}
+    starts_afresh: {$ref: "#/components/schemas/SomeSeries"}
+    resumed: {$ref: "#/components/schemas/SomeSeries"}
+
+SomeSeries:
+  description: >-
+    Under `starts_afresh`, series that the new monitors ignore or must learn again. Under `resumed`,
+    those that go on from a baseline that earlier settings had put aside.
+  type: object
+  properties:
+    count: {type: integer}
+    series: {description: Up to 20 of their names., type: array, items: {type: string}}
 
 Error:
   type: object

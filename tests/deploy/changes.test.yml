@@ -74,3 +74,19 @@ tests:
             exp_annotations:
               summary: valve is stuck at one value.
               description: Unless the machine is off, check the sensor and its gateway.
+
+  - name: a probe that is out of range is no change
+    interval: 1m
+    input_series:
+      - {series: 'lpacfd_alert_firing{series="probe"}', values: 0x2 1x2}
+      - {series: 'lpacfd_series_status{series="probe",status="out_of_range"}', values: 1x5}
+    alert_rule_test:
+      - {alertname: LpacfdChange, eval_time: 5m}
+      - {alertname: LpacfdSeriesOutOfRange, eval_time: 2m}
+      - alertname: LpacfdSeriesOutOfRange
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {series: probe, severity: warning}
+            exp_annotations:
+              summary: probe sends only readings outside its valid range.
+              description: Check the probe and its lead.

@@ -146,6 +146,8 @@ def test_a_change_that_only_the_replay_raises_is_stored_and_alerts(tmp_path):
         rig.journal.take([batch])
         with rig.journal.settling():
             assert not rig.journal.engine.condition(KEYS[0]).firing
+        # As a store of the first format, which does not say what its log was taken under.
+        rig.database.connection.execute("DELETE FROM monitors")
         with rig.after_crash(keen) as crashed:
             _, stored, _, _, firing = crashed.everything()
             assert firing == {series_id(KEYS[0])}

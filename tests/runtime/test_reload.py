@@ -1,7 +1,9 @@
 import signal
 
 import pytest
+from click.testing import CliRunner
 
+from lpacfd.cli import main
 from tests.support.environment import free_port, wait_for
 from tests.support.feeds import record, series_of, signal_of
 from tests.support.servers import Daemon, Mosquitto
@@ -37,7 +39,12 @@ def test_only_series_whose_settings_void_their_state_lose_it(daemon):
         {"match": {"series": "wider"}, "window": 512},
         {"match": {"series": "ignored"}, "ignore": True},
     ]
-    assert reload(daemon, {"monitors": monitors, "limits": {"max_series": 3}}).status == 200
+    config = {"monitors": monitors, "limits": {"max_series": 3}}
+    check = ["check", "-c", daemon.write_config(config), "--state-dir", daemon.folder / "state"]
+    foreseen = CliRunner().invoke(main, list(map(str, check))).output
+    assert "2 series, such as ignored, start afresh" in foreseen
+    answer = reload(daemon, config).json()
+    assert answer["starts_afresh"] == {"count": 2, "series": ["ignored", "wider"]}
     assert series_of(daemon) == {name: before[name] for name in ("same", "retuned")}
 
     names = ("same", "retuned", "wider", "ignored", "extra")
@@ -50,6 +57,18 @@ def test_only_series_whose_settings_void_their_state_lose_it(daemon):
     after = series_of(daemon)
     daemon.stop(signal.SIGKILL)
     assert series_of(daemon.start()) == after
+
+    assert reload(daemon, {}).json()["resumed"] == answer["starts_afresh"]
+    assert series_of(daemon)["wider"] == before["wider"]
+
+
+def test_an_emptied_file_is_not_reloaded(daemon):
+    token = {"Authorization": "Bearer key"}
+    reload(daemon, {"token": "key"})
+    reply = reload(daemon, "", token)
+    assert (reply.status, "is empty" in reply.json()["error"]) == (400, True)
+    assert daemon.request("/metrics").status == 401
+    assert reload(daemon, {}, token).status == 200
 
 
 @pytest.mark.parametrize(

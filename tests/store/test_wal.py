@@ -20,7 +20,7 @@ def test_no_checkpoint_starts_on_a_fully_moved_log_while_a_commit_could_reset_it
 
     def watch(statement):
         if "wal_checkpoint" in statement:
-            locked = database._writing.locked()
+            locked = database.writing.locked()
             # SQLite's index of the log: the frames that it holds, and those that are moved.
             index.seek(0)
             frames, moved = struct.unpack("=16xI76xI", index.read(100))
