@@ -15,6 +15,7 @@ from lpacfd.errors import InputError, LpacfdError
 if TYPE_CHECKING:
     from lpacfd.analysis.analysed_column import AnalysedColumn
     from lpacfd.analysis.method import Method
+    from lpacfd.analysis.verdict import Verdict
     from lpacfd.stats.local import LocalPACF
 
 _MOST_NAMED = 8
@@ -82,6 +83,7 @@ def analyze(
     from lpacfd.analysis.method import Method, whole_windows
     from lpacfd.analysis.output import csv_text
     from lpacfd.analysis.summary import summarise
+    from lpacfd.analysis.verdict import Verdict
 
     method = Method(**{field.name: options.pop(field.name) for field in fields(Method)})
     if plot is not None:
@@ -100,12 +102,14 @@ def analyze(
     moment = None if at is None else readings.position_of(at)
     for warning in readings.warnings():
         click.echo(warning, err=True)
-    click.echo(summarise(readings, method, result), err=output == "-")
+    verdict = Verdict.of(readings, method)
+    summary = f"{summarise(readings, method, result)}\n\n{verdict.text(readings, method, result)}"
+    click.echo(summary, err=output == "-")
     if output is not None:
         _write(output, csv_text(result if edges else whole_windows(result), readings))
     if plot is not None:
         title = readings.name if file == "-" else f"{readings.name} in {os.path.basename(file)}"
-        _draw(plot, title, readings, method, result, moment)
+        _draw(plot, title, readings, method, result, moment, verdict)
 
 
 def _check_output(path: str, file: str) -> None:
@@ -122,10 +126,15 @@ def _read(file: str, options: dict[str, Any]) -> AnalysedColumn:
     import numpy as np
 
     from lpacfd.analysis.analysed_column import AnalysedColumn
-    from lpacfd.formats.columns import read_columns
+    from lpacfd.formats.columns import Column, read_columns
     from lpacfd.readings.batch import Receipt
     from lpacfd.recordings.understanding import check_doubts, check_understood
     from lpacfd.recordings.whole import WholeRecording
+
+    def length(column: Column) -> int:
+        """A few missing values do not make one of a wide table's columns the shorter."""
+        known = int(np.isfinite(column.values).sum())
+        return len(column.values) if 2 * known > len(column.values) else known
 
     with open_recording(file) as recording:
         table = read_columns(recording.chunks(), to_table_options(options), WholeRecording)
@@ -138,11 +147,8 @@ def _read(file: str, options: dict[str, Any]) -> AnalysedColumn:
         click.echo(f"left out {table.drops.total:,} of the values:", err=True)
         for problem in table.drops.problems[:3]:
             click.echo(f"  {problem}", err=True)
-    lengths = {column.key: int(np.isfinite(column.values).sum()) for column in table.columns}
-    longest = max(lengths.values())
-    # The file's order decides among series that differ only by the odd missing value.
-    first = next(column for column in table.columns if lengths[column.key] >= 0.9 * longest)
-    others = [column for column in table.columns if column is not first]
+    first = max(table.columns, key=length)
+    others = [column for column in table.columns if column is not first and length(column)]
     if others:
         names = [column.name for column in others[:_MOST_NAMED]]
         rest = f" and {len(others) - len(names):,} more" if len(others) > len(names) else ""
@@ -171,6 +177,7 @@ def _draw(
     method: Method,
     result: LocalPACF,
     at: int | None,
+    verdict: Verdict,
 ) -> None:
     from lpacfd.plot.pacf_views import sheet
     from lpacfd.plot.parts import Timeline, save
@@ -181,4 +188,5 @@ def _draw(
     # By default the last whole window, which is what a monitor would show.
     moment = result.time[-((result.window + 1) // 2)] if at is None else max(at, result.time[0])
     subtitle = f"window {result.window}, {method.describe()}"
-    save(sheet(result, values, axis, title, subtitle, moment), path)
+    changes = [start for start, _ in verdict.changes]
+    save(sheet(result, values, axis, title, subtitle, moment, changes), path)

@@ -15,6 +15,8 @@ from lpacfd.plot import parts
 from lpacfd.plot.parts import INK, Timeline
 
 _MOST_ROWS = 500
+# Over more windows than this, a line that followed each of them would be a scribble.
+_MOST_WINDOWS, _LONG_LINE_ROWS, _LONG_MAP_ROWS = 40, 50, 150
 _BAND: dict[str, Any] = {"color": "#c0392b", "linestyle": ":", "linewidth": 1.2}
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
@@ -62,7 +64,13 @@ def plot(
 
 
 def sheet(
-    result: Estimates, values: Floats, axis: Timeline, title: str, subtitle: str, at: float
+    result: Estimates,
+    values: Floats,
+    axis: Timeline,
+    title: str,
+    subtitle: str,
+    at: float,
+    changes: Sequence[int] = (),
 ) -> Figure:
     """The series as it was analysed, above the three views. `result` has a row for each value."""
     figure = Figure(figsize=(10, 9), layout="constrained")
@@ -72,6 +80,10 @@ def sheet(
     shown = parts.outline(values)
     parts.draw_readings(series, axis.place(result.time[shown]), values[shown])
     series.set_ylabel("value")
+    if changes:
+        places, style = axis.place(np.array(changes)), {"color": "#c0392b", "linewidth": 1}
+        series.vlines(places, 0, 1, transform=series.get_xaxis_transform(), label="change", **style)
+        series.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1.2)
     draw_lags(lags, result, axis)
     draw_all_lags(heat, result, axis)
     draw_moment(moment, result, axis, at)
@@ -92,12 +104,14 @@ def draw_lags(
     if lags is None:
         strength = np.einsum("tk,tk->k", result.pacf, result.pacf)
         lags = sorted((np.argsort(-strength, kind="stable")[:4] + 1).tolist())
-    times, pacf, band = _averaged(result)
+    times, pacf, band = _averaged(result, _LONG_LINE_ROWS)
     places = axis.place(times)
-    width = 0.7 if len(result.time) > 50 * result.window else 1.3
+    if _is_long(result):
+        note = f"averaged over stretches of {len(result.time) // len(times):,} readings"
+        ax.set_title(note, loc="left", fontsize="medium", color="0.35")
     for lag, colour in zip(lags, cycle(_COLOURS)):
         # Low lags say the most, so they lie on top.
-        style = {"color": colour, "linewidth": width, "zorder": 1 + 1 / lag}
+        style = {"color": colour, "linewidth": 1.3, "zorder": 1 + 1 / lag}
         parts.draw_line(ax, places, pacf[:, lag - 1], label=f"lag {lag}", **style)
     parts.draw_line(ax, places, band, label="band", **_BAND)
     parts.draw_line(ax, places, -band, **_BAND)
@@ -108,7 +122,7 @@ def draw_lags(
 
 
 def draw_all_lags(ax: Axes, result: Estimates, axis: Timeline) -> None:
-    times, pacf, _ = _averaged(result)
+    times, pacf, _ = _averaged(result, _LONG_MAP_ROWS)
     parts.draw_heat_map(ax, axis.place(times), pacf)
     axis.label(ax)
 
@@ -129,10 +143,14 @@ def draw_moment(ax: Axes, result: Estimates, axis: Timeline, at: float | None) -
     ax.set_title(f"at {axis.name(result.time[row])}", loc="left", fontsize="medium")
 
 
-def _averaged(result: Estimates) -> tuple[Floats, Floats, Floats]:
+def _is_long(result: Estimates) -> bool:
+    return len(result.time) > max(_MOST_WINDOWS * result.window, _MOST_ROWS)
+
+
+def _averaged(result: Estimates, most_if_long: int) -> tuple[Floats, Floats, Floats]:
     """Times, PACF and band, with neighbouring rows averaged if there are more than can be seen."""
-    rows = len(result.time)
-    bounds = np.linspace(0, rows, min(rows, _MOST_ROWS) + 1).astype(np.int64)
+    rows, most = len(result.time), most_if_long if _is_long(result) else _MOST_ROWS
+    bounds = np.linspace(0, rows, min(rows, most) + 1).astype(np.int64)
     times, pacf, band = (
         (np.add.reduceat(column, bounds[:-1]).T / np.diff(bounds)).T
         for column in (result.time, result.pacf, result.band)

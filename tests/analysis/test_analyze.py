@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 
 from lpacfd import local_pacf
 from lpacfd.analysis.stretches import notable_lags
@@ -96,6 +97,18 @@ def test_the_summary_says_which_lag_is_significant_when(pump):
     (row,) = re.findall(r"^  1 .*", done.stdout, re.MULTILINE)
     assert re.search(r"  \.{8}.{4}\+{12}  2026-03-01T1[3-6]\S+ to 2026-03-02T09:19:00Z$", row)
     assert "No lag is significant" in analyze(path, "--column", "speed", "--window", 100).stdout
+
+
+def test_it_ends_in_a_verdict(pump):
+    def verdict(*arguments, stdin=None):
+        return " ".join(analyze(*arguments, stdin=stdin).stdout.split("\n\n")[-1].split())
+
+    changed = verdict(pump[0])
+    assert changed.startswith("# Verdict: its behaviour changed once.")
+    assert re.search(r"From 2026-03-01T1(6:[2-5]|7:0)\d:00Z: ", changed) and "PACF" not in changed
+    assert re.search("no change.*like noise", verdict(pump[0], "--column", "speed"))
+    swinging = np.sin(np.arange(120) * np.pi / 6) + np.random.default_rng(0).normal(0, 0.02, 120)
+    assert re.search("too short.*every 12 ", verdict("-", stdin="\n".join(map(str, swinging))))
 
 
 def test_a_brief_episode_in_a_long_series_is_reported():
@@ -235,3 +248,8 @@ def test_json_lines_give_what_the_table_gives(pump):
     records = frame.flow.rename("value").reset_index().assign(series="flow")
     lines = records.to_json(orient="records", lines=True, date_format="iso", double_precision=15)
     assert analyze("-", stdin=lines).stdout == analyze(path).stdout
+
+
+def test_the_lines_of_a_long_series_are_few_enough_to_follow():
+    ax = local_pacf(np.random.default_rng(0).normal(size=20_000), 80).plot(ax=Figure().subplots())
+    assert len(ax.lines[0].get_xdata()) == 50 and "averaged" in ax.get_title("left")
