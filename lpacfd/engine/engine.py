@@ -248,11 +248,12 @@ class Engine:
         slots = np.flatnonzero(firing(rows) | failed).tolist()
         return {table.series[slot].key: read_condition(table, slot) for slot in slots}
 
-    def _recent_readings(self, key: SeriesKey) -> list[tuple[int, float]]:
+    def _recent_readings(self, key: SeriesKey, of_history: bool) -> list[tuple[int, float]]:
         """Those with times of their own, oldest first."""
-        if (slot := self._table.slots.get(key)) is None:
+        table = self._past.table_of(key) if of_history else self._table
+        if (slot := table.slots.get(key)) is None:
             return []
-        rings, count = self._table.series[slot].rings, int(self._table.rows[slot]["stamped"])
+        rings, count = table.series[slot].rings, int(table.rows[slot]["stamped"])
         times, values = rings["recent_times"], rings["recent_values"]
         places = np.arange(max(count - len(times), 0), count) % len(times)
         return list(zip(times[places].tolist(), values[places].tolist(), strict=True))

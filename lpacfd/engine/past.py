@@ -44,6 +44,10 @@ class Past:
         receipt.series = {batch.keys[code]: bool(is_new[code]) for code in np.flatnonzero(present)}
         return Outcome(receipt)
 
+    def table_of(self, key: SeriesKey) -> SeriesTable:
+        """The one that has taken the series' history so far."""
+        return self._stand_ins if key in self._stand_ins.slots else self._table
+
     def forget(self, key: SeriesKey) -> None:
         if key in self._stand_ins.slots:
             self._stand_ins.remove(key)

@@ -15,6 +15,8 @@ from lpacfd.readings.batch import NO_TIME, Batch
 from lpacfd.readings.keys import SeriesKey
 
 Reading = tuple[int, float]
+Recent = Callable[[SeriesKey, bool], Sequence[Reading]]
+"""A series' latest readings, oldest first: those of its history if the flag is set."""
 
 _REMEMBERED = 32
 _MAX_SERIES = 100_000
@@ -23,9 +25,9 @@ _MAX_SERIES = 100_000
 class HourPlacer:
     """For batches that follow each other. `recent` gives a series' readings before the first."""
 
-    def __init__(self, recent: Callable[[SeriesKey], Sequence[Reading]] = lambda _: ()) -> None:
+    def __init__(self, recent: Recent = lambda *_: ()) -> None:
         self._stored = recent
-        self._recent: dict[SeriesKey, deque[Reading]] = {}
+        self._recent: dict[tuple[SeriesKey, bool], deque[Reading]] = {}
 
     def place(self, batch: Batch, arrival: int | None = None) -> Batch:
         if not batch.repeated:
@@ -39,13 +41,19 @@ class HourPlacer:
             if batch.keys[code] in keys and batch.times[row] != NO_TIME:
                 rows[batch.keys[code]].append(row)
         times = batch.times.copy()
+        hours_end = max(time + 3 * length for time, length in batch.repeated.items())
         for key, own in rows.items():
             readings = list(zip(times[own].tolist(), batch.values[own].tolist(), strict=True))
-            recent = self._recent.get(key) or deque(self._stored(key), _REMEMBERED)
-            if not batch.continues and _is_resent(readings, recent, batch.repeated, arrival):
+            stream = key, batch.history
+            recent = self._recent.get(stream) or deque(self._stored(*stream), _REMEMBERED)
+            # A series that is long past that night says nothing about it.
+            is_past = bool(recent) and recent[-1][0] > hours_end
+            if is_past or (
+                not batch.continues and _is_resent(readings, recent, batch.repeated, arrival)
+            ):
                 recent.clear()
             times[own] = _placed(readings, recent, batch.repeated, arrival)
-            self._recent[key] = recent
+            self._recent[stream] = recent
         return replace(batch, times=times)
 
 

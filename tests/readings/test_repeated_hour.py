@@ -28,7 +28,7 @@ def ns(moment):
     return int(moment.timestamp()) * 10**9
 
 
-def send(engine, readings, arrival=LATER, zone=BERLIN, as_table=False):
+def send(engine, readings, arrival=LATER, zone=BERLIN, as_table=False, history=False):
     shown = [(f"{moment.astimezone(zone):%F %T}", value) for moment, value in readings]
     if as_table:
         rows = "".join(f"{time},{value},{value}\n" for time, value in shown)
@@ -36,6 +36,7 @@ def send(engine, readings, arrival=LATER, zone=BERLIN, as_table=False):
     else:
         records = [{"series": "flow", "time": time, "value": value} for time, value in shown]
         batch = parse_json(json.dumps(records).encode(), Limits(), zone)
+    batch.history = history
     return engine.ingest(batch, ns(arrival)).receipt
 
 
@@ -106,3 +107,11 @@ def test_a_buffer_that_comes_an_hour_late_keeps_its_times():
     for value, moment in enumerate(moments):
         send(engine, [(moment, value)], arrival=moment + timedelta(hours=1))
     assert times_in(engine) == list(map(ns, moments))
+
+
+def test_the_history_of_a_live_series_is_placed_by_its_own_order():
+    engine, readings = Engine(), list(zip(night(1)[140:], range(1000), strict=False))
+    send(engine, [(LATER, 0)])
+    for at in range(0, len(readings), 20):
+        piece = readings[at : at + 20]
+        assert send(engine, piece, history=True).accepted == len(piece)
