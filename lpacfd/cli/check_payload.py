@@ -21,6 +21,7 @@ from lpacfd.formats.mqtt.payload_names import PayloadOptions, Unnamed
 from lpacfd.formats.mqtt.topics import covers
 from lpacfd.readings.batch import NO_TIME, Batch, Drops, Receipt
 from lpacfd.readings.keys import SeriesKey, split_key
+from lpacfd.recordings.whole import is_binary
 from lpacfd.units import rfc3339
 from lpacfd.web.observations_route import read_pushed
 
@@ -51,7 +52,7 @@ def try_request(body: bytes, query: str, config: Config) -> list[str]:
     is_json = text.lstrip()[:1] in (b"{", b"[")
     trial = _Trial(config)
     try:
-        if not is_json and _LINE_PROTOCOL.match(text):
+        if not is_json and not is_binary(body) and _LINE_PROTOCOL.match(text):
             heading = "As line protocol pushed to /write or /api/v2/write:"
             unit = precision_unit(dict(pairs).get("precision", ""))
             batches = LineProtocol(config.limits).read(body, unit)

@@ -1,4 +1,4 @@
-"""`POST /api/v1/observations`: JSON, JSON Lines or CSV."""
+"""`POST /api/v1/observations`: JSON records, or a recording of any kind."""
 
 import asyncio
 import re
@@ -9,10 +9,13 @@ from aiohttp import web
 
 from lpacfd.config.schema import Config
 from lpacfd.errors import InputError
+from lpacfd.formats.influx.line_protocol import is_line_protocol
 from lpacfd.formats.json.observations import read_json, read_json_lines
 from lpacfd.formats.table import options_from_query, read_table
+from lpacfd.formats.table.reader import as_request
 from lpacfd.formats.text import SNIFF_BYTES, find_encoding, quoted
 from lpacfd.readings.batch import Batch
+from lpacfd.recordings.whole import WholeRecording, is_binary
 from lpacfd.service import Service
 from lpacfd.web.bodies import postpone_continue
 from lpacfd.web.errors import Refusal
@@ -30,7 +33,6 @@ _JSON_LINES = re.compile(r"\{[ \t]*+\S[^\n]*+\n\s*+(?<=\n)\{")
 _INDENTED_JSON = re.compile(r'\{[ \t\r]*+\n\s*+"|\[[ \t\r]*+\n\s*+\{')
 # A title, a comment or the end of a cut record must not make JSON pass for a table.
 _JSON_BELOW = re.compile(r'(?:[^\n]*+\n){1,5}?(?:(?P<line>\{ ?"[^\n]*\}\r?(\n|$))|\[?\s*+\{\s*+")')
-_LINE_PROTOCOL = re.compile(r"[\w.-]+(,[^\s,=]+=[^\s,]+)*+ \w+=[-\d\"]")
 # `curl -d @file` leaves out the line breaks, so that a header runs on into numbers.
 _ROWS_RUN_TOGETHER = re.compile(r'(?="?[^\W\d])(?=[^\r\n]*?[,;\t][-+.]?\d)[^\r\n]++')
 _HEADER_ALONE = re.compile(r"[^\0\r\n\ufffd]++\s*+")
@@ -53,7 +55,9 @@ def add_routes(app: web.Application, service: Service, intake: Intake) -> None:
 
 def _read(request: web.Request, body: bytes, config: Config) -> Iterator[Batch]:
     for_tables = [(name, value) for name, value in request.query.items() if name != "history"]
-    is_json = for_tables and _json_reader(_beginning(body), request.content_type)
+    is_json = (
+        for_tables and not is_binary(body) and _json_reader(_beginning(body), request.content_type)
+    )
     unused = list(dict(for_tables)) if is_json else []
     # Read as live, a month of readings would raise incidents that never were.
     if misspelt := get_close_matches("history", [name.lower() for name in unused], 1, 0.75):
@@ -79,10 +83,12 @@ def read_pushed(
     body: bytes, config: Config, declared: str, query: list[tuple[str, str]], charset: str | None
 ) -> Iterator[Batch]:
     beginning = _beginning(body)
+    if is_binary(body) or _is_line_protocol(beginning):
+        options = options_from_query(query, charset)
+        reader = WholeRecording(options, config.limits, config.zone, is_pushed=True)
+        return _not_nothing(as_request(reader.read_to_end([body]), reader.notes))
     if read := _json_reader(beginning, declared):
         return read(body, config.limits, config.zone)
-    if "csv" not in declared and _LINE_PROTOCOL.match(beginning):
-        raise InputError("this looks like InfluxDB line protocol; send it to /write")
     if "json" in declared:
         if not beginning.startswith(("{", "[")) and "\n" in beginning.rstrip():
             raise InputError("the body is not JSON; for CSV, send 'Content-Type: text/csv'")
@@ -98,6 +104,10 @@ def read_pushed(
     batches = read_table(body, options_from_query(query, charset), config.limits, config.zone)
     # An export with no rows yet is no error.
     return batches if _HEADER_ALONE.fullmatch(beginning) else _not_nothing(batches)
+
+
+def _is_line_protocol(beginning: str) -> bool:
+    return not beginning.startswith(("{", "[")) and is_line_protocol(beginning[:4096].encode())
 
 
 def _not_nothing(batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -173,6 +173,7 @@ paths:
         - {name: decimal, in: query, schema: {enum: [point, comma]}}
         - {name: encoding, in: query, schema: *text}
         - {name: header, in: query, description: Its line; 0 for none., schema: {type: integer}}
+        - {name: sheet, in: query, description: Of a workbook., schema: *text}
       requestBody:
         required: true
         content:
@@ -193,6 +194,8 @@ paths:
               time,current,voltage
               2024-03-01T08:00:00Z,2.1,230.4
               2024-03-01T08:00:01Z,2.3,229.8
+          application/octet-stream:
+            schema: {description: "Line protocol, WAV, Parquet or a workbook, known by its content."}
       responses:
         "200":
           description: The accepted readings are stored, and have reached their monitors.

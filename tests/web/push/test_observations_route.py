@@ -6,6 +6,7 @@ import zlib
 
 import pytest
 
+from tests.recordings.files import parquet_of, wav_of, workbook_of
 from tests.support.environment import program
 from tests.web.push.helpers import OBSERVATIONS, counted, detail, documented, snappy
 
@@ -47,6 +48,10 @@ def test_the_documented_answer_is_what_a_placeholder_gets(daemon):
         (b"// exported\r\n" + RECORD + b"\r\n", "application/json", 1),
         (b"typed\n1\n2\n", "text/plain", 2),
         (b"logger interval=10\ntyped;other\n1,5;2\n2,5;3\n", "text/csv", 4),
+        (b"# DML\nsome typed=1 1760000000\nsome typed=2 1760000001", "text/csv", 2),
+        pytest.param(wav_of([[1, 2], [3, 4]]), "audio/wav", 4, id="WAV"),
+        pytest.param(parquet_of({"typed": [1.5, 2.5]}), "application/json", 2, id="Parquet"),
+        pytest.param(workbook_of(A=[["typed"], [1.5]]), "application/zip", 1, id="workbook"),
         (b"[]", "application/json", 0),
         (b"time,typed\r\n", "text/csv", 0),
     ],
@@ -80,7 +85,7 @@ def test_compressed_bodies(daemon, body, encoding):
         ("", b"[" + RECORD + b",\n]", {}, 400, "line 2, column 1"),
         ("", b"{'series': 'a'}", {}, 400, "double quotes"),
         ("", b"```json\n[" + RECORD + b"]\n```", {}, 400, "not valid JSON at line 1"),
-        ("", b"pump,site=north flow=1.5", {}, 400, "send it to /write"),
+        ("", b"PK\x03\x04" + bytes(30), {}, 400, "no workbook"),
         ("", b"a,b\n1,2\n", {"Content-Type": "application/json"}, 400, "text/csv"),
         ("", b"time,flow1,2.52,2.6", {"Content-Type": "text/csv"}, 400, "--data-binary"),
         ("", b"Dear all,\nthe pump is fine.\n", {}, 400, "no rows of numbers"),
