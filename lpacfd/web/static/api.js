@@ -28,18 +28,32 @@ export function setToken(value, lasting) {
 /** The daemon's time in ms, so that "5 min ago" is right on a device whose clock is not. */
 export const now = () => Date.now() + clockSkew;
 
-export async function request(path, query = {}, method = "GET") {
+export function request(path, query = {}) {
   const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value !== ""));
-  const url = `api/v1/${path}?${search}`.replace(/\?$/, "");
+  return call("GET", `${path}?${search}`.replace(/\?$/, ""));
+}
+
+/** Changes something in the daemon, and has the page show the result. */
+export async function send(method, path, content) {
+  try {
+    return await call(method, path, content);
+  } finally {
+    dispatchEvent(new Event("sent"));
+  }
+}
+
+async function call(method, path, content) {
   // A header holds bytes, so a token that is not ASCII goes as its UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token ?? ""));
   // Behind a proxy that rewrites Host, this is how the daemon knows its own page.
   const headers = { "X-Requested-With": "lpacfd" };
   if (token) headers.Authorization = `Bearer ${bytes}`;
+  if (content) headers["Content-Type"] = "application/json";
   let response, body;
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
-    response = await fetch(url, { method, headers, signal, cache: "no-store" });
+    const options = { method, headers, signal, cache: "no-store", body: JSON.stringify(content) };
+    response = await fetch(`api/v1/${path}`, options);
     body = await response.json();
   } catch {
     throw new ApiError(0, response ? `HTTP ${response.status}` : "no answer");

@@ -1,9 +1,11 @@
 // One series in the fleet's table.
 
 import { h, s } from "./dom.js";
-import { counted, exact, fixed } from "./format.js";
+import { counted, exact, fixed, reading } from "./format.js";
+import { askToDelete } from "./manage.js";
 import {
-  dotClass, firesFor, kindTitle, labelList, shade, statusPills, summary, timeAgo,
+  MIXTURE, dotClass, firesFor, icon, kindTitle, lastSeen, ownLabels, pill, shade, stateOf,
+  stateWords, statusPills, summary, timeAgo,
 } from "./parts.js";
 import { seriesLink } from "./routes.js";
 
@@ -15,25 +17,41 @@ const FULL_SCORE = 1.25;
 export function fleetRow(series) {
   const { id, firing, last_event: event } = series;
   const change = firesFor(series, event) ? event : null;
+  const aside = asideOn(series);
   return h("tr", { "data-key": id, class: firing && "firing", onclick: followName },
     h("th", { scope: "row" },
-      h("a", { class: "name", href: seriesLink(id, change?.id) }, series.series),
-      labelList(series.labels)),
+      h("a", { class: "name", href: seriesLink(id, change?.id) }, series.title),
+      ownLabels(series),
+      series.mixture && pill("flat", "Looks like a mixture", MIXTURE)),
+    h("td", { class: "latest" }, series.last_value === null ? "–" : reading(series.last_value)),
+    h("td", { class: "readings" }, sparkline(series.recent)),
     h("td", { class: "status" }, statusPills(series)),
-    h("td", { class: "readings", "data-name": "Readings" }, sparkline(series.recent)),
-    h("td", { class: "lags", "data-name": "Lags" }, lagStrip(series)),
-    h("td", { class: "score", "data-name": "Change score" }, scoreMeter(series.score)),
-    h("td", { class: event ? "event" : "event none" },
-      event
-        ? [
-            h("a", { href: seriesLink(id, event.id) }, kindTitle(event)), " ", timeAgo(event.time),
-            change && h("p", null, summary(change)),
-          ]
-        : "None"));
+    h("td", { class: "lags" }, lagStrip(series)),
+    h("td", { class: "score" }, scoreMeter(series)),
+    h("td", { class: "event" },
+      event && [
+        h("a", { href: seriesLink(id, event.id), class: event.known && "known" }, kindTitle(event)),
+        " ", timeAgo(event.time),
+      ],
+      change ? h("p", null, summary(change)) : aside && h("p", { class: "muted" }, aside)),
+    h("td", { class: "delete" },
+      h("button", {
+        class: "quiet", title: "Delete this series", "aria-label": `Delete ${series.title}`,
+        onclick: () => askToDelete(series),
+      }, icon("remove"))));
+}
+
+function asideOn(series) {
+  const { status, last_time: last, last_event: event } = series;
+  if (status === "stale" && last) return ["Its last reading was ", timeAgo(last), "."];
+  if (stateOf(series) !== status) return stateWords(series)[1];
+  return event?.known && lastSeen(event);
 }
 
 function followName({ target, currentTarget }) {
-  if (!target.closest("a") && getSelection().isCollapsed) currentTarget.querySelector("a").click();
+  if (!target.closest("a, button") && getSelection().isCollapsed) {
+    currentTarget.querySelector("a").click();
+  }
 }
 
 function sparkline(values) {
@@ -70,10 +88,10 @@ function lagStrip({ pacf, significant }) {
     }));
 }
 
-function scoreMeter(score) {
+function scoreMeter({ score, firing }) {
   const percent = (value) => `${((Math.min(value, FULL_SCORE) / FULL_SCORE) * 100).toFixed(1)}%`;
   const bar = { y: 4, height: 6, rx: 3 };
-  return h("span", { class: score >= 1 ? "meter over" : "meter" },
+  return h("span", { class: firing && score >= 1 ? "meter over" : "meter" },
     s("svg", { "aria-hidden": "true" },
       s("rect", { ...bar, class: "track", width: "100%" }),
       s("rect", { ...bar, class: "amount", width: percent(Math.max(score, 0)) }),
@@ -99,6 +117,6 @@ export function rowTip(series, target, x) {
     const title = back ? `${counted(back, "reading")} ago` : "Latest reading";
     return { title, rows: [["Value", exact(series.recent.at(-1 - back))]] };
   }
-  const score = [["Recent peak", fixed(series.score, 4)], ["Alarm at", "1"]];
+  const score = [["Recent peak", fixed(series.score, 4)], ["Change found at", "1"]];
   return target.closest(".meter") && { title: "Change score", rows: score };
 }

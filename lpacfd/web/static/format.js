@@ -19,6 +19,13 @@ const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "−");
 export const whole = (number) => Math.round(number).toLocaleString("en-US");
 export const fixed = (number, decimals = 2) => minus(number.toFixed(decimals));
 export const exact = (number) => minus(String(number));
+/** A reading to about five digits, which is what fits a row. */
+export function reading(value) {
+  const size = Math.abs(value);
+  if (size >= 1e9 || (size > 0 && size < 1e-3)) return minus(value.toExponential(2));
+  return minus((size >= 1e4 ? Math.round(value) : value)
+    .toLocaleString("en-US", { maximumSignificantDigits: size >= 1e4 ? 9 : 5 }));
+}
 export const counted = (number, one, many = `${one}s`) =>
   `${whole(number)} ${number === 1 ? one : many}`;
 export const lagList = (lags) => `${lags.length === 1 ? "lag" : "lags"} ${lags.join(", ")}`;
@@ -42,6 +49,9 @@ export function day(time, withYear = false) {
   const year = withYear || date.getFullYear() !== new Date(now()).getFullYear();
   return `${date.getDate()} ${MONTHS[date.getMonth()]}${year ? ` ${date.getFullYear()}` : ""}`;
 }
+
+export const weekday = (time) =>
+  `${new Date(time).toLocaleDateString("en", { weekday: "long" })}, ${day(time)}`;
 
 /** The time of day, as finely as it takes to tell apart times `resolution` ms from each other. */
 export function clock(time, resolution = 1000) {

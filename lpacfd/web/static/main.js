@@ -1,13 +1,17 @@
 // Shows the view that the address names, keeps it up to date, and says when it cannot.
 //
-// A view is {element, enter(route), load() -> data, show(data) -> title}.
+// A view is {element, enter(route), load() -> data, show(data, plant) -> title}. `plant` is what
+// every view may want: {status, mutes, unreviewed}.
 
 import { ApiError, request, setToken, tokenMissing } from "./api.js";
 import { h, patch } from "./dom.js";
 import { fleetView } from "./fleet.js";
-import { clock } from "./format.js";
+import { clock, whole } from "./format.js";
+import { historyView } from "./history.js";
+import { mutesView } from "./mutes.js";
 import { icon } from "./parts.js";
-import { currentRoute } from "./routes.js";
+import { reviewView } from "./review.js";
+import { currentRoute, reviewLink } from "./routes.js";
 import { seriesView } from "./series.js";
 import { sourcesView } from "./sources.js";
 import { recall, remember } from "./storage.js";
@@ -15,19 +19,27 @@ import { tokenForm } from "./token.js";
 import { hideTip } from "./tooltip.js";
 
 const REFRESH_MS = 1000;
-const VIEWS = { fleet: fleetView, series: seriesView, sources: sourcesView };
+const VIEWS = {
+  fleet: fleetView,
+  history: historyView,
+  mutes: mutesView,
+  review: reviewView,
+  series: seriesView,
+  sources: sourcesView,
+};
 
 const root = document.documentElement;
 const main = document.getElementById("view");
 const notice = document.getElementById("notice");
 const pauseButton = document.getElementById("pause");
+const badge = document.getElementById("unreviewed");
 
 let view = null;
 let viewKey = null;
 let timer = null;
 let turn = 0;
 let paused = false;
-let reachable = true;
+let liveness = "Live";
 let lastAnswer = null;
 
 function navigate() {
@@ -43,8 +55,7 @@ function navigate() {
   }
   scrollTo(0, 0);
   for (const link of document.querySelectorAll("nav [data-section]")) {
-    const here = (link.dataset.section === "sources") === (route.name === "sources");
-    link.setAttribute("aria-current", here ? "page" : "false");
+    link.setAttribute("aria-current", link.dataset.section === route.section ? "page" : "false");
   }
   view.enter(route);
   refresh();
@@ -64,12 +75,20 @@ async function refresh() {
   const mine = ++turn;
   const started = performance.now();
   try {
-    const status = request("status");
-    const [data, health] = await Promise.all([view.load(), status]);
+    // Only the status is answered while the daemon starts.
+    const status = await request("status");
     if (mine !== turn) return;
+    if (status.starting) return sayStarting(status.not_ready);
+    const [data, { mutes }, { total: unreviewed }] = await Promise.all([
+      view.load(), request("mutes"), request("incidents", { reviewed: false, limit: 0 }),
+    ]);
+    if (mine !== turn) return;
+    if (unreviewed > 0 && currentRoute().home) return location.replace(reviewLink());
     lastAnswer = Date.now();
-    report(true, health.not_ready && ["The daemon is refusing readings.", health.not_ready]);
-    document.title = `${view.show(data, health)} · lpacfd`;
+    report("Live", status.not_ready && ["The daemon is refusing readings.", status.not_ready]);
+    badge.hidden = !unreviewed;
+    badge.textContent = unreviewed > 99 ? "99+" : whole(unreviewed);
+    document.title = `${view.show(data, { status, mutes, unreviewed })} · lpacfd`;
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
     if (mine === turn) explain(error);
@@ -80,29 +99,35 @@ async function refresh() {
   }
 }
 
+function sayStarting(phase) {
+  const wait = phase.includes("compiling") ? "That takes a minute or two. " : "";
+  report("Starting", [`${phase}.`, `${wait}This page goes on by itself when it is ready.`]);
+}
+
 function explain(error) {
   if (error.status === 401) {
     const refused = !tokenMissing() && root.dataset.token === "required";
     root.dataset.token = "required";
     setToken(null);
-    report(true, null);
+    report("Live", null);
     return askForToken(refused);
   }
   const age = lastAnswer ? `What you see is from ${clock(lastAnswer)}. ` : "";
   const what = error.status ? `The daemon answered: ${error.message}.` : "Can’t reach the daemon.";
-  report(false, [what, `${age}Trying again…`]);
+  report(error.status ? "Live" : "Offline", [what, `${age}Trying again…`]);
 }
 
-function report(answered, problem) {
-  reachable = answered;
-  main.classList.toggle("outdated", !reachable);
+function report(state, problem) {
+  liveness = state;
+  main.classList.toggle("outdated", state !== "Live");
   patch(notice, problem &&
-    h("p", null, icon("firing"), h("span", null, h("strong", null, problem[0]), " ", problem[1])));
+    h("p", null, icon(state === "Starting" ? "warming" : "firing"),
+      h("span", null, h("strong", null, problem[0]), " ", problem[1])));
   showLiveness();
 }
 
 function showLiveness() {
-  const state = paused ? "Paused" : reachable ? "Live" : "Offline";
+  const state = paused ? "Paused" : liveness;
   pauseButton.textContent = state;
   pauseButton.dataset.state = state.toLowerCase();
   pauseButton.title = paused ? "Resume live updates" : "Pause live updates";
@@ -130,10 +155,11 @@ pauseButton.onclick = () => {
   turn += 1;
 };
 addEventListener("hashchange", navigate);
+addEventListener("sent", refresh);
 addEventListener("keydown", (event) => {
   const search = document.querySelector("input[type=search]");
   if (event.key === "Escape") hideTip();
-  if (event.key === "/" && search && event.target !== search) {
+  if (event.key === "/" && search && !event.target.matches("input")) {
     event.preventDefault();
     search.select();
   }

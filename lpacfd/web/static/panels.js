@@ -2,7 +2,7 @@
 
 import { s } from "./dom.js";
 import { duration, tickLabel } from "./format.js";
-import { dotClass, shade } from "./parts.js";
+import { dotClass, isChange, shade } from "./parts.js";
 import { roundStep } from "./trace.js";
 
 export const CHARACTER_WIDTH = 6.6;
@@ -113,7 +113,7 @@ export function scorePanel(layout) {
   const top = Math.max(Math.min(peak, 2) * 1.12, 1.25);
   const y = (score) => height - 1 - (Math.min(Math.max(score, 0), 2) / top) * (height - 4);
   const line = points.map(([index, score]) => `${round(x(index))} ${round(y(score))}`).join("L");
-  const label = "alarm threshold";
+  const label = "threshold";
   const size = label.length * CHARACTER_WIDTH;
   // The first place from the left that no mark crosses.
   const labelX = [layout.left, ...changes.map((event) => x(event.index))]
@@ -167,7 +167,7 @@ export function marks(layout, top = 0) {
   }));
 }
 
-const isChangeMark = (event) => event.kind !== "recovered" && event.kind !== "crossing";
+const isChangeMark = (event) => isChange(event) && !event.known;
 
 /** Only the first event is the one that the page tells of, so the others' marks are fainter. */
 const markClass = ({ changes }, event) =>
@@ -190,7 +190,7 @@ export function markLabels(layout) {
   };
   return s("g", null, changes.map((event) => {
     const [began, raised] = [x(event.start), x(event.index)];
-    const text = isChangeMark(event) ? "alarm raised" : event.kind;
+    const text = isChangeMark(event) ? "found" : event.known ? "known" : event.kind;
     const named = place(text, event, () => raised, (size) => Math.min(raised, width - size));
     if (!named || !isChangeMark(event) || event.start < trace.first) return named;
     const before = taken.at(-1)[0] - 6;

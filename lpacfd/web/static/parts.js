@@ -1,32 +1,48 @@
 // Small pieces that several views show. A state always has a shape and a word, not just a colour.
 
 import { h, s } from "./dom.js";
-import { ago, moment, parseTime, zoneName } from "./format.js";
+import { ago, moment, parseTime, whole, zoneName } from "./format.js";
+import { historyLink, reviewLink } from "./routes.js";
+
+const TYPING_MS = 150;
 
 const ICONS = {
   firing: "M8 2.2l6.3 11.3H1.7zM8 6.6v3M8 11.5v.1",
   live: "M3.2 8.5l3.2 3.2 6.4-7",
   warming: "M8 2.2a5.8 5.8 0 1 0 .01 0M8 5v3.2l2.2 1.4",
-  learning: "M8 2.2a5.8 5.8 0 1 0 .01 0M5.4 8h.1M8 8h.1M10.5 8h.1",
+  blind: "M8 2.2a5.8 5.8 0 1 0 .01 0M5.4 8h.1M8 8h.1M10.5 8h.1",
+  blunted: "M8 2.2a5.8 5.8 0 1 0 .01 0M8 2.4v11.2M8 5h4.5M8 8h5.5M8 11h4.5",
+  out_of_range: "M2.5 10.5h11M2.5 13.5h11M8 7.5v-5M5.6 4.8L8 2.4l2.4 2.4",
   flat: "M2.5 8h11",
   stale: "M8 2.2a5.8 5.8 0 1 0 .01 0M4 12l8-8",
+  muted: "M4.2 11.2V7a3.8 3.8 0 0 1 7.6 0v4.2M2.8 11.2h10.4M7 13.6h2M2.5 2.5l11 11",
+  ended: "M8 2.2a5.8 5.8 0 1 0 .01 0M6.3 6.3h3.4v3.4H6.3z",
+  remove: "M2.8 4.4h10.4M6.3 4.2V2.6h3.4v1.6M4.2 4.6l.6 8.8h6.4l.6-8.8",
 };
 
 export const STATES = {
-  firing: ["Firing", "It changed, or stopped, and its alert has not yet resolved."],
+  firing: ["Firing", "It changed, or stopped, and its incident has not ended yet."],
   live: ["Watching", "It has a baseline, and each reading is checked against it."],
-  warming: ["Warming up", "It is collecting its first readings, and cannot alarm yet."],
-  learning: ["Learning", "It has no baseline to compare readings with yet, so it cannot alarm."],
+  warming: ["Warming up", "It is collecting its first readings, and cannot find a change yet."],
+  blind: ["Not watching", "It has no baseline yet, so it cannot find a change."],
+  blunted: ["Less sharp", "For now it finds only large changes."],
   flat: ["Flat", "Its recent readings are all the same. The sensor may be stuck."],
   stale: ["Stale", "Its readings have stopped arriving."],
+  out_of_range: ["Out of range", "It sends only readings outside its valid_range."],
 };
 
+export const MIXTURE = "This series looks like a mixture of several devices’ readings. Name the " +
+  "field that tells them apart in the MQTT source’s field_labels.";
+
 const KINDS = {
-  structure: "Dynamics changed",
-  scale: "Spread changed",
+  structure: "Structure changed",
+  scale: "Scale changed",
   level: "Level changed",
-  recovered: "Back to normal",
+  recovered: "Recovered",
   crossing: "A lag crossed its band",
+  stale: "Went silent",
+  flat: "Got stuck",
+  out_of_range: "Left its valid range",
 };
 
 export const CHANGE_KINDS = ["structure", "scale", "level"];
@@ -34,8 +50,13 @@ export const CHANGE_KINDS = ["structure", "scale", "level"];
 export const isChange = (event) => CHANGE_KINDS.includes(event.kind);
 /** Whether the series is firing because of this, its latest event, and not for its silence. */
 export const firesFor = (series, event) =>
-  Boolean(series?.firing && series.status !== "stale" && event && isChange(event));
-export const kindTitle = (event) => KINDS[event.kind] ?? event.kind;
+  Boolean(series?.firing && series.status !== "stale" && event && isChange(event) && !event.known);
+export const kindTitle = (event) =>
+  event.known ? "Known behaviour" : (KINDS[event.kind] ?? event.kind);
+
+/** When the behaviour that a known change led into was last seen before it. */
+export const lastSeen = ({ last_seen: time }) =>
+  time ? ["It last behaved like this ", timeAgo(time), "."] : "It has behaved like this before.";
 
 /** An event's summary, with its statistics toned down so that the plain words are read first. */
 export const summary = (event) =>
@@ -49,19 +70,23 @@ export const icon = (state) =>
 export const pill = (state, text, title) =>
   h("span", { class: `pill ${state}`, title }, icon(state), text);
 
-/**
- * A series with a PACF is `live` to the API, but until it has a baseline it cannot alarm. One that
- * is firing has alarmed already.
- */
-export const stateOf = ({ status, baseline, firing }) =>
-  status === "live" && !baseline && !firing ? "learning" : status;
+/** A series with a PACF is `live` to the API, but may still be unable to find a change. */
+export const stateOf = ({ status, watch }) =>
+  status === "live" && watch && watch.state !== "full" ? watch.state : status;
+
+/** The name of a series' state, and why it is in it. */
+export function stateWords(series) {
+  const [name, meaning] = STATES[stateOf(series)];
+  return [name, (series.status === "live" && series.watch?.text) || meaning];
+}
 
 export function statusPills(series) {
   const [firing, status] = [series.firing, stateOf(series)];
   const percent = Math.floor(series.progress * 100);
   return h("span", { class: "states" },
     firing && pill("firing", ...STATES.firing),
-    !(firing && status === "live") && pill(status, ...STATES[status]),
+    !(firing && status === "live") && pill(status, ...stateWords(series)),
+    series.muted && pill("muted", "Muted", "No one is alerted about it until its mute ends."),
     status === "warming" &&
       h("span", { class: "warm-up" },
         h("progress", { max: 100, value: percent, "aria-label": "Warm-up" }), `${percent}%`));
@@ -75,6 +100,60 @@ export const labelList = (labels) =>
     Object.entries(labels).map(([name, value]) =>
       h("span", { class: "label", title: `${name}=${value}` },
         h("span", null, `${name}=`), value)));
+
+export const labelsKey = (labels) => JSON.stringify(Object.entries(labels).sort());
+
+/** Of a series or an incident, as messages name it. */
+export const machineName = ({ machine, machine_name: name }) =>
+  Object.keys(machine).length ? name : "Without labels";
+
+/** Those of its labels that tell a series from the others of its machine. */
+export const ownLabels = ({ labels, machine }) =>
+  labelList(Object.fromEntries(
+    Object.entries(labels).filter(([name]) => !Object.hasOwn(machine, name))));
+
+/** `type` gets the text at each key, and `refresh` follows once the typing pauses. */
+export function searchBox(label, type, refresh) {
+  let pause = null;
+  return h("input", {
+    type: "search",
+    placeholder: label,
+    "aria-label": label,
+    maxlength: 200,
+    spellcheck: "false",
+    autocapitalize: "off",
+    oninput({ target }) {
+      type(target.value);
+      clearTimeout(pause);
+      pause = setTimeout(refresh, TYPING_MS);
+    },
+  });
+}
+
+/** `link` gives the address of a page, counted from 1. */
+export function pager(page, size, total, link) {
+  const last = Math.min(page * size, total);
+  const step = (name, to, possible) =>
+    h("a", { class: "button", "data-key": name, href: possible && link(to) }, name);
+  return total > size && h("nav", { class: "pager", "aria-label": "Pages of the list" },
+    step("Previous", page - 1, page > 1),
+    h("span", null, `${whole((page - 1) * size + 1)}–${whole(last)} of ${whole(total)}`),
+    step("Next", page + 1, last < total));
+}
+
+export const count = (number) => h("span", { class: "count" }, whole(number));
+
+export const incidentTabs = (current, { unreviewed, mutes }) =>
+  h("nav", { class: "tabs", "aria-label": "Incidents" },
+    tab(["To review", count(unreviewed)], reviewLink(), current === "review", "review"),
+    tab("History", historyLink(), current === "history"),
+    tab(["Mutes", count(mutes.length)], "#/mutes", current === "mutes", "mutes"));
+
+export const noteField = () =>
+  h("input", {
+    name: "note", placeholder: "Add a note (optional)", "aria-label": "Note", maxlength: 1000,
+    autocomplete: "off",
+  });
 
 export function timeAgo(text) {
   const time = parseTime(text);

@@ -1,15 +1,25 @@
 // One series: live, or as it was around one of its events.
 
 import { find, request } from "./api.js";
+import { occasionForm } from "./card.js";
 import { h, patch } from "./dom.js";
-import { CHANGE_KINDS, firesFor, isChange, labelList, statusPills, tab } from "./parts.js";
+import { parseTime } from "./format.js";
+import { askToDelete, askToRelearn } from "./manage.js";
+import { muteControl } from "./mutes.js";
+import { isOpen, occasionsOf } from "./occasions.js";
+import {
+  CHANGE_KINDS, MIXTURE, firesFor, icon, isChange, labelList, statusPills, tab,
+} from "./parts.js";
 import { profile } from "./profile.js";
 import { fleetLink, seriesLink } from "./routes.js";
-import { aftermath, eventList, eventStory, remark, settings, stateStory } from "./story.js";
+import {
+  aftermath, eventList, eventStory, remark, settings, stateStory, stoppageStory,
+} from "./story.js";
 import { timeline } from "./timeline.js";
 import { Trace } from "./trace.js";
 
 const LISTED_EVENTS = 50;
+const NEAR_SECONDS = 3600;
 const MAIN_KINDS = [...CHANGE_KINDS, "recovered"].join();
 
 export function seriesView(refresh) {
@@ -18,14 +28,13 @@ export function seriesView(refresh) {
   let revealed = null;
 
   const title = h("div", { class: "heading" });
-  const relearn = relearnControl(() => route.id, refresh);
   const story = h("div", { class: "stack" });
   const tabs = h("nav", { class: "tabs", "aria-label": "Stretch of time" });
   const charts = timeline();
   const noCharts = h("p", { class: "muted" },
     "No readings are kept. Its monitor may have ", h("code", null, "history: false"), ".");
   const comparison = profile();
-  const comparisonCard = h("section", { class: "card stack" }, comparison.element, relearn.element);
+  const comparisonCard = h("section", { class: "card stack" }, comparison.element);
   const events = h("div");
   const crossings = h("input", {
     type: "checkbox",
@@ -42,48 +51,54 @@ export function seriesView(refresh) {
       h("section", { class: "card event-card" },
         h("div", { class: "line" },
           h("h3", null, "Events"),
-          h("label", { class: "check", title: "A lag settled across its band. It is no alarm." },
+          h("label", { class: "check", title: "A lag settled across its band. It is no change." },
             crossings, "Include band crossings")),
         events)),
     details);
 
   async function load() {
     const list = (kind) => request("events", { series: route.id, kind, limit: LISTED_EVENTS });
-    const [series, chosen, main, all] = await Promise.all([
+    const [series, asked, main, all, { incidents }] = await Promise.all([
       find(`series/${route.id}`),
       route.event && find(`events/${route.event}`),
       list(MAIN_KINDS),
       withCrossings && list(""),
+      request("incidents", { series: route.id, limit: LISTED_EVENTS }),
     ]);
-    return {
-      series,
-      chosen: chosen?.series_id === route.id ? chosen : null,
-      changes: main.events.reverse(),
-      listed: all ? all.events.reverse() : main.events,
-    };
+    const chosen = asked?.series_id === route.id ? asked : null;
+    const changes = main.events.reverse();
+    const told = await withOccasion(incidentFor(chosen, changes[0], incidents));
+    return { series, chosen, changes, told, listed: all ? all.events.reverse() : changes };
   }
 
-  function show({ series, chosen, changes, listed }) {
+  function show({ series, chosen, changes, told, listed }, { mutes }) {
     const named = series ?? chosen ?? changes[0];
-    const event = chosen ?? changes[0];
+    const event = chosen ?? told?.incident.event ?? changes[0];
     const trace = traceOf(series, chosen);
-    const urgent = firesFor(series, event) && event.id === changes[0]?.id;
+    const ofChange = told?.incident.cause === "change" ? told.incident : null;
+    const urgent = ofChange
+      ? isOpen(ofChange)
+      : firesFor(series, event) && event.id === changes[0]?.id;
+    const form = told && occasionForm(told.occasion, { told: told.incident });
     const inView = Boolean(event && trace?.holds(event));
 
     patch(title,
       h("a", { class: "back", href: fleetLink() }, "← All series"),
       h("div", { class: "line" },
-        h("h1", null, named?.series ?? "No such series"),
+        h("h1", null, named?.title ?? named?.series ?? "No such series"),
         named && labelList(named.labels),
-        series && statusPills(series)));
-    relearn.element.hidden = !series;
+        series && [statusPills(series), muteControl(series, mutes)]));
     patch(story,
+      told && !ofChange && stoppageStory(told.incident, form),
       event && eventStory(event, {
         urgent,
-        since: aftermath(series, event, changes),
+        incident: ofChange,
+        form: ofChange && form,
+        since: aftermath(series, event, changes, ofChange?.ending),
         offerSnapshot: trace && !inView && !chosen && isChange(event),
       }),
-      remarks({ series, chosen, named, shown: Boolean(trace), inView, asked: route.event }));
+      remarks({ series, chosen, named, shown: Boolean(trace), inView, asked: route.event }),
+      series && !(told && !ofChange && isOpen(told.incident)) && stateStory(series));
 
     body.hidden = !named;
     if (!named) return "No such series";
@@ -106,7 +121,7 @@ export function seriesView(refresh) {
     if (chosen?.id !== revealed) revealCurrent(events);
     revealed = chosen?.id;
     details.hidden = !series;
-    patch(details, series && settings(series));
+    patch(details, series && [settings(series), actions(series)]);
     return `${series?.firing ? "Firing: " : ""}${named.series}`;
   }
 
@@ -117,6 +132,31 @@ export function seriesView(refresh) {
     show,
   };
 }
+
+/** The incident of the event that the link names, or else the one that most wants a look. */
+function incidentFor(chosen, latest, incidents) {
+  const holding = (event) => event &&
+    incidents.find((incident) => [incident.id, incident.latest_event?.id].includes(event.id));
+  if (chosen) return holding(chosen);
+  return incidents.find(isOpen) ?? incidents.find(({ review }) => !review) ?? holding(latest);
+}
+
+/** With the incidents of its machine that began about when it did. */
+async function withOccasion(incident) {
+  if (!incident) return null;
+  const opened = parseTime(incident.starts_at) / 1000;
+  const [since, until] = [opened - NEAR_SECONDS, opened + NEAR_SECONDS];
+  const near = await request("incidents", { machine: incident.machine_id, since, until });
+  const others = near.incidents.filter(({ id }) => id !== incident.id);
+  const occasion = occasionsOf([incident, ...others])
+    .find(({ incidents }) => incidents.includes(incident));
+  return { incident, occasion };
+}
+
+const actions = (series) =>
+  h("div", { class: "line" },
+    h("button", { onclick: () => askToRelearn(series) }, "Re-learn baseline"),
+    h("button", { onclick: () => askToDelete(series) }, icon("remove"), "Delete series"));
 
 /** Scrolls the list alone: scrollIntoView would move the page too. */
 function revealCurrent(list) {
@@ -141,7 +181,7 @@ function remarks({ series, chosen, named, shown, inView, asked }) {
     asked && !chosen && remark("That event is no longer kept", "This is the series as it is now."),
     series && chosen && shown && !inView &&
       remark("No readings are kept for this event", "The charts show the series as it is now."),
-    series && stateStory(series),
+    series?.mixture && remark("Looks like a mixture", MIXTURE),
   ];
 }
 
@@ -167,35 +207,4 @@ function comparisonOf(series, event, trace) {
     current: series.pacf,
     band: series.band,
   };
-}
-
-/** A baseline may have taken days to learn, so the button asks before it drops one. */
-function relearnControl(seriesId, refresh) {
-  const outcome = h("span", { role: "status" });
-  const choose = (confirmed) => async () => {
-    dialog.close();
-    if (!confirmed) return;
-    try {
-      await request(`series/${seriesId()}/relearn`, {}, "POST");
-      patch(outcome, h("span", { class: "muted" }, "The old baseline is forgotten."));
-      refresh();
-    } catch (error) {
-      patch(outcome, h("span", { class: "error" }, `That failed: ${error.message}.`));
-    }
-  };
-  const dialog = h("dialog", { class: "card", "aria-labelledby": "relearn-title" },
-    h("h2", { id: "relearn-title" }, "Re-learn the baseline?"),
-    h("p", null,
-      "Do this after maintenance, when the way the sensor behaves now is the new normal. ",
-      "The old baseline is forgotten, and no change can be raised until the new one is learned. ",
-      "A firing alert resolves, once its monitor’s hold time is over."),
-    h("div", { class: "line" },
-      h("button", { onclick: choose(false) }, "Cancel"),
-      h("button", { class: "primary", onclick: choose(true) }, "Re-learn")));
-  const open = () => {
-    patch(outcome);
-    dialog.showModal();
-  };
-  const button = h("button", { onclick: open }, "Re-learn baseline");
-  return { element: h("div", { class: "relearn", hidden: true }, button, outcome, dialog) };
 }

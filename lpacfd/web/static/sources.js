@@ -29,7 +29,7 @@ export function sourcesView() {
     element,
     enter() {},
     load: async () => null,
-    show(_, status) {
+    show(_, { status }) {
       patch(element,
         h("div", { class: "heading" },
           h("h1", null, "Sources"),
@@ -114,9 +114,12 @@ const receiverList = (receivers) =>
   h("section", { class: "card", "data-key": "receivers" },
     h("h2", null, "Where alerts go"),
     h("ul", { class: "sources" },
-      receivers.map(({ name, delivered, pending, failures, discarded }) =>
-        h("li", { class: "line" },
-          h("h3", null, name),
-          h("span", { class: "figures" },
-            `${whole(delivered)} delivered · ${whole(pending)} waiting · `,
-            `${counted(failures, "failed attempt")} · ${whole(discarded)} given up`)))));
+      receivers.map(({ name, delivered, pending, failures, discarded, problem }) =>
+        h("li", null,
+          h("div", { class: "line" },
+            h("h3", null, name),
+            problem && pill("firing", "Failing"),
+            h("span", { class: "figures" },
+              `${whole(delivered)} delivered · ${whole(pending)} waiting · `,
+              `${counted(failures, "failed attempt")} · ${whole(discarded)} given up`)),
+          problem && h("p", { class: "error" }, problem)))));

@@ -2,7 +2,9 @@
 
 import { h } from "./dom.js";
 import { counted, duration, lagList, moment, parseTime, whole, zoneName } from "./format.js";
-import { STATES, icon, isChange, kindTitle, stateOf, summary, timeAgo } from "./parts.js";
+import {
+  icon, isChange, kindTitle, lastSeen, stateOf, stateWords, summary, timeAgo,
+} from "./parts.js";
 import { seriesLink } from "./routes.js";
 
 const facts = (pairs) =>
@@ -10,8 +12,8 @@ const facts = (pairs) =>
     pairs.filter(Boolean).map(([name, value]) =>
       h("div", null, h("dt", null, name), h("dd", null, value))));
 
-/** What changed, when and how. `offerSnapshot` if the charts below do not show it. */
-export function eventStory(event, { urgent, since, offerSnapshot }) {
+/** What changed, when and how, and its review. `offerSnapshot` if the charts do not show it. */
+export function eventStory(event, { urgent, incident, form, since, offerSnapshot }) {
   const [began, raised] = [parseTime(event.start_time), parseTime(event.time)];
   const delay = counted(event.index - event.start, "reading");
   const took = raised > began ? `${duration((raised - began) / 1000)} (${delay})` : delay;
@@ -21,40 +23,55 @@ export function eventStory(event, { urgent, since, offerSnapshot }) {
   return h("section", { class: urgent ? "card story urgent" : "card story", "data-key": "event" },
     h("div", null,
       h("h2", null, urgent && icon("firing"), kindTitle(event), " ", timeAgo(event.time)),
-      h("p", null, summary(event)),
+      // An incident has its first change in better words, with periods in seconds.
+      h("p", null, summary(incident?.id === event.id ? incident : event)),
+      incident?.id === event.id && incident.hint && h("p", { class: "hint" }, incident.hint),
+      event.known && h("p", { class: "since" }, lastSeen(event), " No one was alerted."),
       since && h("p", { class: "since" }, since),
       offerSnapshot &&
         h("a", { class: "button primary", href: seriesLink(event.series_id, event.id) },
           "Show the readings around it")),
+    form,
     facts([
       change && ["Began about", when(began)],
-      [change ? "Alarm raised" : "Raised", when(raised)],
+      ["Found at", when(raised)],
       change && ["Found after", took],
       event.lags.length > 0 && ["Moved", lagList(event.lags.slice(0, 6))],
     ]));
 }
 
+/** A series went silent, got stuck or left its range. */
+export const stoppageStory = (incident, form) =>
+  h("section", { class: "card story stoppage", "data-key": "stoppage" },
+    h("div", null,
+      h("h2", null, kindTitle(incident), " ", timeAgo(incident.starts_at)),
+      h("p", null, incident.summary),
+      h("p", { class: "since" }, incident.ending ?? incident.hint)),
+    form);
+
 /** What has become of a change. `events` are the series' changes and recoveries, latest first. */
-export function aftermath(series, event, events) {
-  if (!isChange(event)) return null;
+export function aftermath(series, event, events, ending) {
+  if (!isChange(event) || event.known) return null;
   const [latest] = events;
   if (latest && latest.id !== event.id) {
-    const what = isChange(latest) ? "It changed again" : "It was back to normal";
+    const changed = latest.known ? "It went to known behaviour" : "It changed again";
+    const what = isChange(latest) ? changed : "It recovered";
     const link = h("a", { href: seriesLink(latest.series_id, latest.id) }, "Show that");
     return [what, " ", timeAgo(latest.time), ". ", link];
   }
+  if (ending) return ending;
   if (series?.status !== "live") return null;
-  if (!series.baseline) return "The present behaviour is being learned as the new normal.";
+  if (!series.baseline) return "Its present behaviour is being learned, as its next baseline.";
   if (series.baseline_mode === "pinned") {
-    return series.firing ? "It has not gone back to normal." : "Its baseline was re-learned since.";
+    return series.firing ? "It has not recovered." : "Its baseline was re-learned since.";
   }
-  return "The new behaviour now counts as normal, so a low score does not mean the old is back.";
+  return "It is now compared with its new behaviour, so a low score does not mean the old is back.";
 }
 
-/** Says why the series is not being watched just now, if it is not. */
+/** Says why the series cannot raise an alarm just now, or only a blunted one. */
 export function stateStory(series) {
   if (stateOf(series) === "live") return null;
-  const [name, meaning] = STATES[stateOf(series)];
+  const [name, meaning] = stateWords(series);
   const last = series.status === "stale" && series.last_time;
   return remark(name, meaning, last && [" The last one was taken ", timeAgo(last), "."]);
 }
@@ -66,7 +83,7 @@ export function eventList(events, selected) {
   if (!events.length) return h("p", { class: "muted" }, "No change so far.");
   return h("ol", { class: "events" },
     events.map((event) =>
-      h("li", { "data-key": event.id, class: isChange(event) && "change" },
+      h("li", { "data-key": event.id, class: isChange(event) && !event.known && "change" },
         h("a", {
           href: seriesLink(event.series_id, event.id),
           "aria-current": event.id === selected && "true",
@@ -74,7 +91,7 @@ export function eventList(events, selected) {
           h("span", { class: "line" },
             h("strong", null, kindTitle(event)),
             h("time", { datetime: event.time }, moment(parseTime(event.time)))),
-          h("span", null, summary(event))))));
+          h("span", null, summary(event), event.known && [" ", lastSeen(event)])))));
 }
 
 export function settings(series) {

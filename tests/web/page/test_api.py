@@ -54,6 +54,22 @@ def test_firing_series_come_first_and_then_high_scores(daemon):
     assert [name for name, _ in names(daemon, sort="name")] == sorted(r["series"] for r in plant())
 
 
+def test_machines_are_listed_firing_first_and_then_as_people_count(daemon):
+    added = [record(name, [1.0], rig=f"rig-{number}") for name in "ba" for number in (10, 9)]
+    daemon.push(added)
+    listed = daemon.get("/api/v1/series?sort=machine&search=r")["series"]
+    for series in listed:
+        if "rig" in series["labels"]:
+            daemon.request(f"/api/v1/series/{series['id']}", method="DELETE")
+    assert [(series["machine_name"], series["series"]) for series in listed] == [
+        ("north", "vibration"),
+        ("north", "flow"),
+        (f"note {HOSTILE}", HOSTILE),
+        *[(f"rig-{number}", name) for number in (9, 10) for name in "ab"],
+        ("south", "vibration"),
+    ]
+
+
 @pytest.mark.parametrize(
     ("query", "expected"),
     [

@@ -8,9 +8,11 @@ from lpacfd.readings.batch import Reason
 from tests.support.browser import PHONE, Nginx
 from tests.support.environment import ROOT
 from tests.support.servers import Daemon
-from tests.web.page.signals import HOSTILE, calm, changing, record
+from tests.web.page.signals import HOSTILE, calm, changing, plant, record
 
 TOKEN = "s3cret-tökén"
+FLEET = "/#/series"
+ROWS = "tr[data-key]"
 
 
 class Guarded(Daemon):
@@ -38,33 +40,38 @@ def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
-def test_the_demos_change_appears_without_a_reload(visit, tmp_path):
+def test_the_demos_fault_appears_without_a_reload(visit, tmp_path):
     with Daemon(tmp_path, command="demo") as demo:
         page = visit(demo)
         expect(page.locator("h1")).to_have_text("Nothing is firing")
         page.evaluate("window.sameDocument = true")
-        expect(page.locator("h1")).to_have_text("1 of 8 series is firing")
-        first = page.locator("tbody tr").first
-        expect(first).to_contain_text(re.compile("vibration.*pump-2.*Firing.*Dynamics changed"))
-        assert page.title().startswith("1 firing")
-        first.click()
-        expect(page.locator(".story.urgent")).to_contain_text("Dynamics changed")
-        expect(page.locator(".mark-label")).to_have_text(["alarm raised", "began"])
+        expect(page.locator("h1")).to_have_text("1 machine needs a look")
+        card = page.locator(".case")
+        expect(card).to_contain_text(re.compile("pump-2.*Firing.*vibration.*Structure changed"))
+        assert page.title().startswith("1 to review")
+        card.get_by_role("link").click()
+        expect(page.locator(".story.urgent")).to_contain_text("Structure changed")
+        expect(page.locator(".mark-label")).to_have_text(["found", "began"])
         assert page.evaluate("window.sameDocument")
         page.close()
 
 
-def test_the_fleet_shows_each_series_state_in_the_apis_order(daemon, visit):
-    page = visit(daemon)
-    listed = daemon.get("/api/v1/series")["series"]
+def test_the_fleet_shows_each_series_by_machine_with_its_latest_value(daemon, visit):
+    page = visit(daemon, FLEET)
+    listed = daemon.get("/api/v1/series?sort=machine")["series"]
+    machines = ["north", f"note {HOSTILE}", "Without labels", "south"]
+    expect(page.locator("tr.machine h2")).to_have_text(machines)
+    sent = {(one["series"], *one["labels"].values()): one["values"][-1] for one in plant()}
+    latest = [sent[one["series"], *one["labels"].values()] for one in listed]
+    assert [*map(number, page.locator("td.latest").all_text_contents())] == latest
     expect(page.locator("tbody .name")).to_have_text([series["series"] for series in listed])
-    for row, series in zip(page.locator("tbody tr").all(), listed, strict=True):
+    for row, series in zip(page.locator(ROWS).all(), listed, strict=True):
         assert row.locator(".strip circle").count() == sum(series["significant"])
     warming = page.locator("tbody tr", has_text="Warming up")
     percent = str(int(daemon.find("flow")["progress"] * 100))
     expect(warming.locator("progress")).to_have_attribute("value", percent)
 
-    page.locator("tbody tr", has_text="south").locator("[data-lag='1']").hover()
+    page.locator("tbody", has_text="south").locator("[data-lag='1']").hover()
     assert number(tooltip(page)["PACF"]) == pytest.approx(daemon.find("south")["pacf"][0], abs=5e-5)
 
     page.get_by_role("link", name="Flat").click()
@@ -80,7 +87,8 @@ def test_the_series_view_shows_the_values_that_the_api_gives(daemon, visit):
     series = daemon.get(f"/api/v1/series/{daemon.find('vib north')['id']}")
     history, change = series["history"], series["last_event"]
     page = visit(daemon, link(series))
-    expect(page.locator(".story")).to_contain_text(change["summary"])
+    incident = daemon.get(f"/api/v1/incidents/{change['id']}")
+    expect(page.locator(".story")).to_contain_text(incident["summary"] + incident["hint"])
     for time in (change["start_time"], change["time"]):
         expect(page.locator(".story")).to_contain_text(time[11:19])
 
@@ -124,7 +132,7 @@ def test_an_old_link_shows_the_range_before_and_what_came_after(daemon, visit):
     change = series["last_event"]
     try:
         page = visit(daemon, link(series, change))
-        expect(page.locator(".since")).to_have_text("It has not gone back to normal.")
+        expect(page.locator(".since")).to_have_text("It has not recovered.")
         band = page.locator("rect.usual").evaluate("r => [r.getBBox().y, r.getBBox().height]")
         path = page.locator("path.readings").get_attribute("d")
         heights = np.array(re.findall(r"[ML]\S+ ([\d.]+)", path), float)
@@ -134,9 +142,9 @@ def test_an_old_link_shows_the_range_before_and_what_came_after(daemon, visit):
         assert not inside[3000 - first :].any()
 
         daemon.push(record("boiler", calm(3000, seed=5), first=len(values)))
-        expect(page.locator(".since")).to_contain_text("It was back to normal")
+        expect(page.locator(".since")).to_contain_text("It recovered")
         page.get_by_role("link", name="Show that").click()
-        expect(page.locator(".story h2")).to_contain_text("Back to normal")
+        expect(page.locator(".story h2")).to_contain_text("Recovered")
         page.close()
     finally:
         daemon.request(f"/api/v1/series/{series['id']}", method="DELETE")
@@ -152,9 +160,21 @@ def test_a_silent_fleet_does_not_pass_for_a_quiet_one(visit, tmp_path):
         page.close()
 
 
+def test_while_the_daemon_compiles_the_page_says_so(visit, tmp_path):
+    daemon = Daemon(tmp_path)
+    daemon.env["NUMBA_CACHE_DIR"] = str(tmp_path / "empty")
+    daemon.is_ready = lambda: daemon.request("/-/healthy").status == 200
+    with daemon:
+        page = visit(daemon)
+        expect(page.get_by_role("alert")).to_contain_text("lpacfd is compiling")
+        expect(page.locator("#pause")).to_have_text("Starting")
+        page.close()
+
+
 def test_markup_in_a_name_shows_as_text(daemon, visit):
     daemon.push([{"series": "flow", "value": HOSTILE}])
     page = visit(daemon)
+    expect(page.locator(".case h2", has_text=HOSTILE)).to_be_visible()
     page.get_by_role("link", name=HOSTILE).click()
     expect(page.locator("h1")).to_have_text(HOSTILE)
     expect(page.locator(".label")).to_have_text(f"note={HOSTILE}")
@@ -166,18 +186,19 @@ def test_markup_in_a_name_shows_as_text(daemon, visit):
 
 
 def test_the_keyboard_reaches_a_series_and_reads_out_its_values(daemon, visit):
-    page = visit(daemon)
-    expect(page.locator("tbody tr")).to_have_count(5)
+    page = visit(daemon, FLEET)
+    expect(page.locator(ROWS)).to_have_count(5)
     page.keyboard.press("/")
     page.keyboard.type("south")
-    expect(page.locator("tbody tr")).to_have_count(1)
-    page.keyboard.press("Tab")
+    expect(page.locator(ROWS)).to_have_count(1)
+    for _ in ("Mute", "vibration"):
+        page.keyboard.press("Tab")
     # Focus outlives a live update.
     for _ in range(2):
         page.wait_for_event("requestfinished", lambda request: "/series" in request.url)
     page.keyboard.press("Enter")
     expect(page.locator(".timeline path.readings")).to_be_visible()
-    for key in ("Tab", "Tab", "End", "Shift+ArrowLeft", "ArrowDown"):
+    for key in ("Tab", "Tab", "Tab", "End", "Shift+ArrowLeft", "ArrowDown"):
         page.keyboard.press(key)
     shown = tooltip(page)
     assert number(shown["Value"]) == calm(3500, seed=3)[-2] and "PACF at lag 2" in shown
@@ -187,7 +208,8 @@ def test_the_keyboard_reaches_a_series_and_reads_out_its_values(daemon, visit):
 def test_every_view_fits_a_phone_and_a_tap_gives_values(daemon, visit):
     page = visit(daemon, "/#/sources", **PHONE)
     series = daemon.find("onerror")
-    for path, part in (("/#/sources", "pre"), ("/#/", ".strip"), (link(series), ".dots")):
+    views = {"/#/sources": "pre", FLEET: ".sparkline", "/#/": ".case", "/#/history": ".day"}
+    for path, part in (views | {"/#/mutes": ".card.muted", link(series): ".dots"}).items():
         page.goto(daemon.url + path)
         expect(page.locator(part).first).to_be_visible()
         assert fits_the_screen(page), path
@@ -214,7 +236,7 @@ def test_awkward_readings_are_drawn_without_error(daemon, visit, values):
     daemon.push([{"series": "awkward", "values": values}])
     series = daemon.find("awkward")
     try:
-        page = visit(daemon)
+        page = visit(daemon, FLEET)
         page.get_by_role("link", name="awkward").click()
         expect(page.locator("path.readings")).to_be_attached()
         assert not re.search("NaN|undefined|Infinity|null", page.locator("main").inner_html())
@@ -228,7 +250,7 @@ def test_a_series_without_history_still_tells_its_change(daemon, visit):
     series = daemon.find("forgetful")
     try:
         page = visit(daemon, link(series, series["last_event"]))
-        expect(page.locator(".story")).to_contain_text(series["last_event"]["summary"])
+        expect(page.locator(".story")).to_contain_text("oscillate")
         expect(page.locator(".profile > svg")).to_be_visible()
         expect(page.locator(".over-time")).to_contain_text("history: false")
         page.close()
@@ -263,14 +285,14 @@ def test_a_night_behind_a_proxy_with_the_token_on(visit, tmp_path):
         # By morning the change has long left the live history, and the daemon has restarted.
         values = changing(after=4000)
         daemon.push(record("pump", values))
-        expect(page.locator("tbody .name")).to_have_text(["pump"])
+        expect(page.locator(".incident strong")).to_have_text(["pump"])
         change = daemon.get("/api/v1/events?kind=structure")["events"][0]
         assert daemon.stop() == 0
         expect(page.get_by_role("alert")).to_contain_text("Can’t reach the daemon")
         daemon.start()
         expect(page.get_by_role("alert")).to_be_empty()
         page.goto(proxy.url + link({"id": change["series_id"]}, change))
-        expect(page.locator(".mark-label")).to_have_text(["alarm raised", "began"])
+        expect(page.locator(".mark-label")).to_have_text(["found", "began"])
         page.locator("svg[data-key=readings]").hover()
         index = int(number(tooltip(page)["Reading number"]))
         assert (
@@ -279,7 +301,7 @@ def test_a_night_behind_a_proxy_with_the_token_on(visit, tmp_path):
 
         page.get_by_role("button", name="Re-learn baseline").click()
         page.get_by_role("button", name="Re-learn", exact=True).click()
-        expect(page.locator(".since")).to_contain_text("is being learned as the new normal")
+        expect(page.locator(".since")).to_contain_text("is being learned")
         page.close()
     visit.forgive("401", "502")
 
@@ -292,7 +314,7 @@ def test_ten_thousand_series_are_paged_on_the_server(visit, tmp_path):
         with page.expect_response(re.compile("offset=50")) as answer:
             page.get_by_role("link", name="Next").click()
         assert len(answer.value.json()["series"]) == 50
-        expect(page.locator("tbody .label").first).to_have_text("number=0050")
+        expect(page.locator("tbody h2").first).to_have_text("number 0050")
         page.get_by_role("searchbox").fill("number=9999")
-        expect(page.locator("tbody .label")).to_have_text(["number=9999"])
+        expect(page.locator("tbody h2")).to_have_text(["number 9999"])
         page.close()
