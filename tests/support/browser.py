@@ -33,11 +33,12 @@ def chromium():
 
 
 class Nginx(Server):
-    """Serves `upstream` at /lpacfd/, with the `location` block that docs/page.md gives."""
+    """Serves `upstream` at /lpacfd/, with the `location` block that docs/access.md gives."""
 
     def __init__(self, folder, upstream):
         super().__init__(folder, "nginx")
-        (location,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/page.md").read_text(), re.S)
+        page = (ROOT / "docs/access.md").read_text()
+        (location,) = re.findall(r"```nginx\n(.*?)```", page, re.S)
         buffers = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         config = self.write_config(f"""
             daemon off; master_process off; pid pid; events {{}}
