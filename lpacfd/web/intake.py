@@ -26,6 +26,7 @@ PATIENCE_SECONDS = 30
 MAX_FAULTS_IN_A_ROW = 50_000
 """After so many faults with no reading among them, the rest of a body is not read."""
 
+_MAX_EMPTY_PIECES = 3
 _POLL_SECONDS = 0.01
 _SMALL_BODY = 8 * 1024
 _LARGE_BODY = 1024 * 1024
@@ -229,8 +230,11 @@ def _while_worth_reading(
             raise InputError("the sender left, so the rest of its large body was not read")
 
     check_sender()
-    faults = Drops()
+    faults, empty_pieces = Drops(), 0
     for piece in parse(body):
+        empty_pieces = 0 if len(piece) or piece.drops.total else empty_pieces + 1
+        if empty_pieces > _MAX_EMPTY_PIECES:
+            raise InputError("gave up after very many lines that are blank or repeat the header")
         if faults.total >= MAX_FAULTS_IN_A_ROW and not len(piece):
             first = f", such as {faults.problems[-1]}" if faults.problems else ""
             raise InputError(f"gave up after {faults.total:,} faults in a row{first}")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from lpacfd.formats.table.dialect import Dialect
 from lpacfd.formats.table.lines import split_lines
@@ -12,12 +12,13 @@ _END_OF_SETTINGS = re.compile(rb"\*End_of_Header\*++[^\r\n]*+(?![\r\n]++[-+.\d])
 _AS_BLANKS = bytes(byte if byte in b"\r\n" else ord(" ") for byte in range(256))
 _LINE_END = re.compile(rb"[\r\n]|\Z")
 _LONGEST_SETTINGS = 64 * 1024
+_MAX_BLOCKS = 50_000  # more than a piece of any real file holds
 
 
 def without_settings(text: bytes) -> bytes:
     """Each block of settings turned to spaces, so that all else keeps its place."""
     parts, at = [], 0
-    for end in (match.end() for match in _END_OF_SETTINGS.finditer(text)):
+    for end in (match.end() for match in islice(_END_OF_SETTINGS.finditer(text), _MAX_BLOCKS)):
         start = _block_start(text, at, end)
         parts += [text[at:start], text[start:end].translate(_AS_BLANKS)]
         at = end
@@ -60,7 +61,8 @@ class NextHeader:
         return None
 
     def _lines(self, text: bytes) -> Iterator[tuple[int, bytes]]:
-        at = 0
+        # Most pieces lack even the title's first letter, which is far quicker to look for.
+        at = 0 if self._title.encode()[:1] in text else len(text)
         while cell := self._cell.search(text, at):
             start = max(text.rfind(end, at, cell.start()) for end in (b"\n", b"\r")) + 1
             at = end.start() if (end := _LINE_END.search(text, cell.end())) else len(text)

@@ -12,8 +12,8 @@ from aiohttp.test_utils import TestClient, TestServer
 from lpacfd.config.schema import Config
 from lpacfd.errors import InputError, Unavailable
 from lpacfd.formats.json import observations
-from lpacfd.formats.table import lines, read_table
-from lpacfd.readings.batch import BatchBuilder, Receipt
+from lpacfd.formats.table import lines, read_table, rows
+from lpacfd.readings.batch import BatchBuilder, Reason, Receipt
 from lpacfd.readings.limits import Limits
 from lpacfd.service import Health
 from lpacfd.web import bodies, ingest, intake
@@ -70,6 +70,12 @@ def test_a_body_that_yields_nothing_is_given_up(unit, monkeypatch):
     assert queue.taken.drops.counts == {"malformed": 1001}
 
 
+def test_a_table_that_only_repeats_its_header_is_given_up(monkeypatch):
+    monkeypatch.setattr(rows, "PIECE_READINGS", 100)
+    status, answer = post(Queue(), OBSERVATIONS, b"time,a\n1,1\n" + b"time,a\n" * 100_000)
+    assert (status, b"repeat the header. The first 1 readings" in answer) == (400, True)
+
+
 def test_faults_among_readings_are_no_reason_to_give_up(monkeypatch):
     monkeypatch.setattr(intake, "MAX_FAULTS_IN_A_ROW", 50)
     monkeypatch.setattr(observations, "PIECE_READINGS", 100)
@@ -103,7 +109,8 @@ def test_a_large_body_is_left_when_its_sender_leaves():
         try:
             while True:
                 begun.set()
-                yield BatchBuilder().build()
+                (nothing := BatchBuilder()).drops.add(Reason.NOT_A_NUMBER)
+                yield nothing.build()
         finally:
             ended.set()
 
@@ -133,7 +140,7 @@ def test_a_large_body_is_left_when_its_sender_leaves():
 
     asyncio.run(send_and_leave())
     assert ended.is_set()
-    assert "the sender left" in queue.taken.drops.problems[0]
+    assert "the sender left" in queue.taken.drops.problems[-1]
 
 
 @pytest.mark.parametrize(
