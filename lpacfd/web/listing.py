@@ -1,12 +1,14 @@
 """Searching, ordering and counting the fleet. It works on a copy, off the engine's thread."""
 
 import re
+import sys
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from lpacfd.alerts.machines import Machine, machine_of
-from lpacfd.arrays import Flags
+from lpacfd.alerts.machines import machine_of
+from lpacfd.arrays import Ints
 from lpacfd.engine.row import STATUSES
 from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.readings.keys import SeriesKey
@@ -51,25 +53,31 @@ def list_fleet(
         order = np.lexsort((-fleet.last_change[rows], -fleet.score[rows], ~firing[rows]))
         rows = np.array(rows, int)[order].tolist()
     elif sort == "machine":
-        rows = _by_machine(fleet.keys, rows, firing, machine_labels)
+        # A site that falls silent must not bury the one machine that changed.
+        urgency = firing * (2 - members["stale"])
+        rows = _by_machine(fleet.keys, rows, urgency, machine_labels)
     counts = {name: int(flags.sum()) for name, flags in members.items()}
     return Listing([fleet.keys[row] for row in rows], counts)
 
 
 def _by_machine(
-    keys: list[SeriesKey], rows: list[int], firing: Flags, machine_labels: tuple[str, ...]
+    keys: list[SeriesKey], rows: list[int], urgency: Ints, machine_labels: tuple[str, ...]
 ) -> list[int]:
-    """Firing machines first, then by name, with pump-2 before pump-10. So within each, too."""
-    machines: dict[Machine, list[int]] = {}
-    is_firing = firing.tolist()
-    for row in sorted(rows, key=lambda row: not is_firing[row]):
-        machines.setdefault(machine_of(keys[row], machine_labels), []).append(row)
+    """The most urgent machines first, and then by name. So within each, too."""
+    machines: dict[str, list[int]] = {}
+    calm = (-urgency).tolist()
+    for row in sorted(rows, key=calm.__getitem__):
+        machines.setdefault(_sortable_machine(keys[row], machine_labels), []).append(row)
+    ranked = sorted(machines, key=lambda machine: (calm[machines[machine][0]], machine))
+    return [row for machine in ranked for row in machines[machine]]
 
-    def rank(machine: Machine) -> tuple[bool, str]:
-        padded = _NUMBER.sub(lambda number: number[0].zfill(20), machine.name.casefold())
-        return not is_firing[machines[machine][0]], padded
 
-    return [row for machine in sorted(machines, key=rank) for row in machines[machine]]
+@lru_cache(maxsize=2**17)
+def _sortable_machine(key: SeriesKey, machine_labels: tuple[str, ...]) -> str:
+    """With pump-2 before pump-10. An open page asks this of every series, every second."""
+    machine = machine_of(key, machine_labels)
+    padded = _NUMBER.sub(lambda number: number[0].zfill(12), machine.name.casefold())
+    return sys.intern(f"{padded}\0{machine.id}")
 
 
 def searchable(text: str) -> str:

@@ -3,9 +3,11 @@
 import { request } from "./api.js";
 import { occasionForm } from "./card.js";
 import { h, patch } from "./dom.js";
-import { counted, weekday } from "./format.js";
-import { occasionsOf } from "./occasions.js";
-import { incidentTabs, machineName, pager, searchBox, tab } from "./parts.js";
+import { clock, counted, weekday, whole } from "./format.js";
+import { STOPPAGES, occasionsOf } from "./occasions.js";
+import {
+  count, incidentTabs, kindTitle, machineName, pager, pill, searchBox, tab,
+} from "./parts.js";
 import { historyLink } from "./routes.js";
 
 const PAGE_SIZE = 100;
@@ -57,25 +59,36 @@ export function historyView(refresh) {
       dates[1].value = DATE.test(route.until) ? route.until : "";
       patch(periods, periodLinks(route));
     },
-    load: () =>
-      request("incidents", {
-        search: route.search,
-        since: bound(route.since, "00:00"),
-        until: bound(route.until, "23:59:59.999"),
-        offset: (route.page - 1) * PAGE_SIZE,
-        limit: PAGE_SIZE,
-      }),
-    show({ incidents, total }, plant) {
-      patch(title, headline(total, route));
+    load() {
+      const { search: words, since, until, page, stoppages } = route;
+      const list = (cause, shown) => request("incidents", {
+        cause,
+        search: words,
+        since: bound(since, "00:00"),
+        until: bound(until, "23:59:59.999"),
+        offset: (page - 1) * PAGE_SIZE,
+        limit: shown ? PAGE_SIZE : 0,
+      });
+      return Promise.all([list("change", !stoppages), list(STOPPAGES, stoppages)]);
+    },
+    show([changes, stoppages], plant) {
+      const { incidents, total } = route.stoppages ? stoppages : changes;
+      const cause = (name, listed, value) =>
+        tab([name, count(listed.total)], historyLink({ ...route, stoppages: value, page: 1 }),
+          route.stoppages === value, name);
+      patch(title, headline(changes.total + stoppages.total, route));
       patch(tabs, incidentTabs("history", plant));
       const days = Map.groupBy(occasionsOf(incidents), ({ began }) => weekday(began));
       patch(list,
+        (stoppages.total > 0 || route.stoppages) &&
+          h("div", { class: "title-row" },
+            h("nav", { class: "tabs", "aria-label": "Cause" },
+              cause("Changes", changes, false), cause("Silent or stuck", stoppages, true))),
         [...days].map(([day, occasions]) =>
           h("section", { class: "stack day", "data-key": day },
-            h("h2", null, day), occasions.map(entry))),
+            h("h2", null, day), h("div", { class: "card" }, occasions.map(entry)))),
         total === 0 && h("p", { class: "card muted" },
-          route.search ? `No incident in this period has “${route.search}” in it.`
-            : "Nothing happened in this period that anyone had to be told of."),
+          "None in this period", route.search && ` has “${route.search}” in it`, "."),
         pager(route.page, PAGE_SIZE, total, (page) => historyLink({ ...route, page })));
       return "History";
     },
@@ -85,14 +98,32 @@ export function historyView(refresh) {
 function headline(total, { since, until }) {
   const what = total ? counted(total, "incident") : "No incidents";
   if (since === "all" && !until) return `${what} on record`;
-  return `${what} in ${!until && PERIODS[since] ? `the last ${PERIODS[since]}` : "this period"}`;
+  const named = !until && Object.hasOwn(PERIODS, since);
+  return `${what} in ${named ? `the last ${PERIODS[since]}` : "this period"}`;
 }
 
-const periodLinks = ({ search, since, until }) =>
+const periodLinks = ({ search, since, until, stoppages }) =>
   Object.entries(PERIODS).map(([period, name]) =>
-    tab(name, historyLink({ search, since: period }), period === since && !until));
+    tab(name, historyLink({ search, stoppages, since: period }), period === since && !until));
 
-const entry = (occasion) =>
-  h("section", { class: "card case", "data-key": occasion.id },
-    h("header", null, h("h3", null, machineName(occasion.incidents[0]))),
+function outcome({ cause, review }) {
+  if (!review) return pill("warming", "To review");
+  if (cause !== "change") return pill("live", "Dismissed");
+  if (review.verdict === "fault") return pill("firing", "Fault", null, "fault");
+  return pill("live", "Normal");
+}
+
+/** One line, which opens into all that its card had. */
+function entry(occasion) {
+  const [lead, ...others] = occasion.incidents;
+  return h("details", { class: "entry", "data-key": occasion.id },
+    h("summary", null,
+      h("span", { class: "muted" }, clock(occasion.began, 60_000)),
+      h("span", null,
+        h("strong", null, machineName(lead)), " ", lead.title,
+        others.length > 0 && ` and ${whole(others.length)} more`,
+        h("span", { class: "muted" }, ` · ${kindTitle(lead)}`),
+        lead.review?.note && h("q", null, lead.review.note)),
+      outcome(lead)),
     occasionForm(occasion));
+}

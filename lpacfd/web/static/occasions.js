@@ -5,6 +5,9 @@ import { parseTime } from "./format.js";
 
 const APART_MS = 10 * 60_000;
 
+/** The causes of incidents that are no changes. */
+export const STOPPAGES = "stale,flat,out_of_range";
+
 /** By the readings' own times, since a gateway may deliver a night's worth at once. */
 export const beginning = (incident) => incident.event?.start_time ?? incident.starts_at;
 

@@ -67,8 +67,8 @@ export const icon = (state) =>
   s("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": "true" },
     s("path", { d: ICONS[state] }));
 
-export const pill = (state, text, title) =>
-  h("span", { class: `pill ${state}`, title }, icon(state), text);
+export const pill = (state, text, title, style = state) =>
+  h("span", { class: `pill ${style}`, title }, icon(state), text);
 
 /** A series with a PACF is `live` to the API, but may still be unable to find a change. */
 export const stateOf = ({ status, watch }) =>
@@ -82,10 +82,12 @@ export function stateWords(series) {
 
 export function statusPills(series) {
   const [firing, status] = [series.firing, stateOf(series)];
+  const failed = status === "stale" || status === "out_of_range";
   const percent = Math.floor(series.progress * 100);
   return h("span", { class: "states" },
-    firing && pill("firing", ...STATES.firing),
-    !(firing && status === "live") && pill(status, ...stateWords(series)),
+    firing && !failed && pill("firing", ...STATES.firing),
+    !(firing && status === "live") &&
+      pill(status, ...stateWords(series), firing && failed ? "firing" : status),
     series.muted && pill("muted", "Muted", "No one is alerted about it until its mute ends."),
     status === "warming" &&
       h("span", { class: "warm-up" },

@@ -6,7 +6,7 @@ import { ask } from "./dialog.js";
 import { h, patch } from "./dom.js";
 import { counted, whole } from "./format.js";
 import { muteControl } from "./mutes.js";
-import { isOpen, occasionsOf } from "./occasions.js";
+import { STOPPAGES, isOpen, occasionsOf } from "./occasions.js";
 import { icon, incidentTabs, kindTitle, machineName, pager, timeAgo } from "./parts.js";
 import { fleetLink, historyLink, reviewLink } from "./routes.js";
 import { troubles } from "./troubles.js";
@@ -15,7 +15,6 @@ const PAGE_SIZE = 100;
 const SHOWN_SILENCES = 5;
 const MOST_AT_ONCE = 10_000;
 const STORM_CARDS = 5;
-const STOPPAGES = "stale,flat,out_of_range";
 
 const awaiting = (cause, limit, offset = 0) =>
   request("incidents", { reviewed: false, cause, limit, offset });
@@ -53,15 +52,19 @@ export function reviewView() {
       for (const { id } of changes.incidents) reviewed.delete(id);
       const machines = machinesOf([...changes.incidents, ...reviewed.values()]);
       const waiting = new Set(changes.incidents.map((incident) => incident.machine_id)).size;
+      const changed = machines.map((occasions) => machineCard(occasions, plant.mutes, onReview));
+      const silent = [
+        silences.total > 0 && silenceCard(silences, dismiss),
+        dismissed.length > 0 && dismissedCard(dismissed, restore),
+      ];
       patch(element,
         h("h1", null, headline(waiting, changes, silences)),
         troubles(plant.status),
         h("div", { class: "title-row" },
           incidentTabs("review", plant),
           waiting > STORM_CARDS && acceptAll(changes.incidents, onReview)),
-        machines.map((occasions) => machineCard(occasions, plant.mutes, onReview)),
-        silences.total > 0 && silenceCard(silences, dismiss),
-        dismissed.length > 0 && dismissedCard(dismissed, restore),
+        // A whole site's silence goes before its machines' changes, and one sensor's after them.
+        silences.total + dismissed.length > SHOWN_SILENCES ? [silent, changed] : [changed, silent],
         pager(route.page, PAGE_SIZE, changes.total, reviewLink),
         waiting > 0 && footnote(),
         changes.total + silences.total === 0 && allQuiet());
@@ -113,7 +116,8 @@ function silenceCard({ incidents, total }, dismiss) {
               !isOpen(incident) && statePill(false)))))),
       h("div", { class: "decide" },
         total > incidents.length &&
-          h("a", { href: historyLink() }, `and ${whole(total - incidents.length)} more`),
+          h("a", { href: historyLink({ stoppages: true }) },
+            `and ${whole(total - incidents.length)} more`),
         h("button", { class: "normal", onclick: dismiss },
           icon("live"), total > 1 ? "Dismiss all" : "Dismiss")),
       failureOf("silences")));

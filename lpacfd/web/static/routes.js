@@ -14,8 +14,8 @@ export const seriesLink = (id, event = null) => withQuery(`/series/${id}`, { eve
 
 export const reviewLink = (page) => withQuery("/incidents", { page: page > 1 && page });
 
-export const historyLink = ({ search, since, until, page } = {}) =>
-  withQuery("/history", { search, since, until, page: page > 1 && page });
+export const historyLink = ({ search, since, until, stoppages, page } = {}) =>
+  withQuery("/history", { search, since, until, stoppages, page: page > 1 && page });
 
 /** `section` is the part of the top bar that a view belongs to. */
 export function currentRoute() {
@@ -34,7 +34,8 @@ export function currentRoute() {
   if (path === "/mutes") return { name: "mutes", section: "incidents" };
   if (path === "/history") {
     const [since, until] = [text("since") || "7d", text("until")];
-    return { name: "history", section: "incidents", search, since, until, page };
+    const stoppages = query.has("stoppages");
+    return { name: "history", section: "incidents", search, since, until, stoppages, page };
   }
   const status = FILTERS.find((name) => name === query.get("status")) ?? "";
   const home = path !== "/series" && !rest;

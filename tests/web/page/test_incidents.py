@@ -109,14 +109,16 @@ def test_the_history_is_searched_by_words_and_by_time(works, visit):
     page.locator(".tabs").get_by_role("link", name="History").click()
     page.get_by_role("searchbox").fill("belt")
     expect(page.locator("h1")).to_have_text("1 incident in the last 7 days")
-    expect(own.locator(".note")).to_have_text(f"loose belt {HOSTILE}")
+    entry = page.locator(".entry > summary")
+    expect(entry).to_contain_text(f"fan-1 hum · Structure changedloose belt {HOSTILE}Fault")
     assert page.locator("main img").count() == 0
     today = datetime.now(UTC).date()
     page.get_by_label("To", exact=True).fill(str(today - timedelta(days=2)))
     expect(page.locator("h1")).to_have_text("No incidents in this period")
     page.get_by_label("To", exact=True).fill(str(today))
     page.reload()
-    own.get_by_role("button", name="Undo").click()
+    entry.click()
+    page.get_by_role("button", name="Undo").click()
     expect(page.locator("h1")).to_have_text("No incidents in this period")
     assert verdicts(works, "fan-1") == {"hum": None}
 
@@ -153,6 +155,9 @@ def test_a_silent_site_is_one_card_and_a_dead_sensor_can_be_deleted(works, visit
     page.get_by_role("button", name="Dismiss all").click()
     expect(page.locator("main")).to_contain_text("Dismissed 12 incidents")
     assert works.get("/api/v1/incidents?cause=stale&reviewed=false")["total"] == 0
+    page.goto(f"{works.url}/#/history")
+    page.get_by_role("link", name="Silent or stuck").click()
+    expect(page.locator(".entry > summary", has_text="Dismissed")).to_have_count(12)
 
     page.goto(f"{works.url}/#/series?search=room-11")
     page.get_by_role("button", name="Delete room").click()
