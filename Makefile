@@ -44,4 +44,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	@# The tests use only its encoder. Its client would ask for an older paho.
+	$(INSTALL) --no-deps pysparkplug
 	touch $@ $(VENV)/.installed

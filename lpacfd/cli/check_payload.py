@@ -22,11 +22,23 @@ from lpacfd.formats.mqtt.topics import covers
 from lpacfd.readings.batch import NO_TIME, Batch, Drops, Receipt
 from lpacfd.readings.keys import SeriesKey, split_key
 from lpacfd.recordings.whole import is_binary
+from lpacfd.stats.mixture import looks_like_mixture
 from lpacfd.units import rfc3339
 from lpacfd.web.observations_route import read_pushed
 
 # Comments, then a measurement with its tags, a space, and a field.
 _LINE_PROTOCOL = re.compile(rb"\s*+(?:#.*+\s*+)*+(?:\\.|[^\s\\])++ ++(?:\\.|[^\s=,\\])++=[^\s,;]")
+_WHOLE_MESSAGE = re.compile(rb"\{.*\}|\[.*\]|[-+\w.]+(?: ?[^\s=,]{1,12})?")
+_BY_POSITION = re.compile(r"[^\0]*\.1\.")
+_EARLY = "{:,} early readings, from before the topic was seen to be shared, are left out"
+_POSITIONS = (
+    "{} is named by its place in a list. If the items change places it will be a mixture; "
+    "then name the field that tells them apart in `field_labels`"
+)
+_MIXTURE = (
+    "looks like a mixture of several devices' readings; "
+    "name the field that tells them apart in `field_labels`"
+)
 _TOPIC_HINT = "If it is an MQTT message, add --topic"
 
 
@@ -78,13 +90,29 @@ def _try_options(topic: str, payload: bytes, options: PayloadOptions, config: Co
         refused[line] = refused.get(line, 0) + count
 
     reader = PayloadReader(options, config.limits, config.zone, note)
-    reader.read(topic, payload)
+    reader.keep_names_for(config.monitors)
+    reader.note_arrival(time.time_ns())
+    for message in _messages(payload):
+        reader.read(topic, message)
+    batch = reader.take()
+    outgrown = [batch.keys.index(key) for key in reader.take_outgrown() if key in batch.keys]
+    early = np.isin(batch.series, outgrown)
     trial = _Trial(config)
-    trial.feed(reader.take())
+    trial.feed(batch.select(~early))
     lines = [line if count == 1 else f"{line} × {count:,}" for line, count in refused.items()]
     if options.time_field and any(one.last[1] == NO_TIME for one in trial.series.values()):
         lines.append(f"note      it has no field {options.time_field}, so its time is its arrival")
+    if early.any():
+        lines.append(f"note      {_EARLY.format(early.sum())}")
+    if by_position := next(filter(_BY_POSITION.match, trial.series), None):
+        lines.append(f"note      {_POSITIONS.format(split_key(by_position)[0])}")
     return list(trial.report(lines))
+
+
+def _messages(payload: bytes) -> list[bytes]:
+    """`mosquitto_sub` writes a message a line."""
+    lines = [line for line in map(bytes.strip, payload.splitlines()) if line]
+    return lines if len(lines) > 1 and all(map(_WHOLE_MESSAGE.fullmatch, lines)) else [payload]
 
 
 @dataclass
@@ -92,6 +120,7 @@ class _SeriesTrial:
     first: tuple[float, int]
     last: tuple[float, int]
     readings: int = 0
+    is_mixture: bool = False
     receipt: Receipt = field(default_factory=Receipt)
 
 
@@ -116,6 +145,7 @@ class _Trial:
             one = self.series.setdefault(key, _SeriesTrial(first, last))
             one.last = last
             one.readings += len(own)
+            one.is_mixture = looks_like_mixture(part.values[np.isfinite(part.values)])
             one.receipt.merge(self._engine.ingest(part, time.time_ns()).receipt)
 
     def report(self, unparsed_lines: list[str]) -> Iterator[str]:
@@ -131,6 +161,8 @@ class _Trial:
                 span = f"from {_reading(*one.first)} to {_reading(*one.last)}"
                 yield f"          {one.readings:,} readings, {span}"
             yield f"          {self._monitor(key)}"
+            if one.is_mixture:
+                yield f"          {_MIXTURE}"
             if (drops := one.receipt.drops).counts:
                 causes = dict.fromkeys(cause.removeprefix(f"{name}: ") for cause in drops.problems)
                 yield f"          dropped ({_counts(drops)}): {'; '.join(causes)}"

@@ -17,6 +17,7 @@ from lpacfd.engine.history import History
 from lpacfd.formats.text import quoted
 from lpacfd.readings.keys import SeriesKey, spoken_name
 from lpacfd.service import Health, Service
+from lpacfd.stats.mixture import looks_like_mixture
 from lpacfd.web import query
 from lpacfd.web.errors import Refusal
 from lpacfd.web.listing import FILTERS, ORDERS, list_fleet
@@ -157,6 +158,7 @@ class _Api:
         machine, values = machine_of(key, self._service.config.machine_labels), engine.values(key)
         item = engine.describe(key) | {
             "title": spoken_name(key),
+            "mixture": looks_like_mixture(values),
             "machine": machine.labels,
             "machine_id": machine.id,
             "machine_name": machine.name,

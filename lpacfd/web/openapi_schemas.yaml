@@ -92,6 +92,7 @@ Series:
     series: {type: string, description: The name.}
     labels: {$ref: "#/components/schemas/Labels"}
     title: {type: string, description: The name that people know it by.}
+    mixture: {type: boolean, description: Its latest readings look like those of several devices.}
     machine: {$ref: "#/components/schemas/Labels"}
     machine_id: {$ref: "#/components/schemas/Id"}
     machine_name: {type: string}

@@ -1,5 +1,7 @@
 """`lpacfd check`."""
 
+import json
+
 import pytest
 from click.testing import CliRunner
 
@@ -93,6 +95,21 @@ def test_a_message_shows_series_monitors_and_every_drop(check):
 )
 def test_a_message_is_explained(check, topic, payload, words):
     assert words in check("--topic", topic, payload=payload)
+
+
+def test_a_message_a_line_shows_devices_and_mixtures(check):
+    def stream(key):
+        readings = ({key: at % 2, "temp": 30 * (at % 2) + at % 7 / 10} for at in range(60))
+        return "\n".join(map(json.dumps, readings))
+
+    told = check("--topic", "tele/gw", payload=stream("bay"))
+    assert told.count("looks like a mixture") == 1
+    told = check("--topic", "tele/gw", payload=stream("id"))
+    assert told.count("series    temp{") == 2 and 'id="1"' in told and "mixture" not in told
+    assert "2 early readings" in told
+    assert "p.1.a is named by its place" in check(
+        "--topic", "tele/gw", payload='{"p": [{"a": 1}, {"a": 2}]}'
+    )
 
 
 @pytest.mark.parametrize(

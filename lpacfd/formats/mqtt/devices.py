@@ -20,7 +20,7 @@ _GATEWAYS = frozenset({"gateway", "gatewayid", "gatewaymac", "gw", "gwid", "gwma
 # After so many messages in a row with ids never seen before, a new id has to come twice.
 _STRANGERS, _STRANGE_DEVICES, _RETURNS_TO_TRUST = 8, 64, 4
 # A value that stays for longer than this is a setting, such as a recipe's name.
-_LONGEST_TURN = 32
+LONGEST_TURN = 32
 _COUNTER_STEPS = 100
 _MOST_IDENTITIES = 12
 _IDS_A_FIELD, _IDS_IN_ALL = 1024, 65_536
@@ -103,7 +103,7 @@ class Devices:
         if state.strangers > patience or state.steps >= _COUNTER_STEPS:
             return False
         if not devices and identity.trust < Trust.FIRST:
-            took_turns = is_back and turn <= _LONGEST_TURN
+            took_turns = is_back and turn <= LONGEST_TURN
             if is_first or not (identity.trust == Trust.SECOND or took_turns):
                 return False
         if is_back:

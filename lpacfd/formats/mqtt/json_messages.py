@@ -1,11 +1,12 @@
 """A JSON message as a whole: its time, its sender, and which way its values are named."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
 from lpacfd.errors import InputError
-from lpacfd.formats.mqtt.devices import Devices, Identity, as_id, identities_in, trust_at_once
+from lpacfd.formats.mqtt.devices import LONGEST_TURN, Devices, as_id, identities_in, trust_at_once
 from lpacfd.formats.mqtt.envelopes import contents
 from lpacfd.formats.mqtt.flatten import Flattener
 from lpacfd.formats.mqtt.payload_names import (
@@ -15,11 +16,21 @@ from lpacfd.formats.mqtt.payload_names import (
     PayloadOptions,
     Unnamed,
     last_level,
+    most_remembered,
 )
 from lpacfd.formats.mqtt.payload_values import JsonLines, message_time, pop_field, take_labels
 from lpacfd.formats.mqtt.vocabulary import Shape, shape_of
 from lpacfd.readings.batch import NO_TIME, Reason
 from lpacfd.readings.limits import Limits
+
+
+@dataclass(slots=True)
+class _Sender:
+    """What a topic's last messages have all said of where they come from."""
+
+    written: list[Any]
+    labels: Labels = ()
+    messages: int = 0
 
 
 class JsonMessages:
@@ -30,8 +41,8 @@ class JsonMessages:
         self._zone = zone
         self._names = names
         self._devices = devices
-        self._most_topics = 2 * limits.max_series + 4096
-        self._last_senders: dict[str, tuple[list[Any], list[Identity]]] = {}
+        self._most_topics = most_remembered(limits)
+        self._last_senders: dict[str, _Sender] = {}
         self.flattener = Flattener(options, limits, zone, names, devices)
 
     def messages(self, topic: str, content: Any) -> Iterator[list[Leaf] | Unnamed]:
@@ -112,21 +123,22 @@ class JsonMessages:
     def _sender(
         self, topic: str, message: dict[str, Any], shape: Shape, is_gateway: bool
     ) -> Labels:
-        # On most topics each message says the same of its sender as the one before.
-        written = [
-            (shape.identifying, shape.values, is_gateway),
-            *map(message.__getitem__, shape.identifying),
-        ]
-        last, identities = self._last_senders.get(topic, (None, []))
-        if written != last:
-            identities = identities_in(message, shape, bool(shape.values))
-            identities = [one for one in identities if one.key not in self._options.include]
-            trust_at_once(identities, shape, topic, is_gateway)
+        written = [*map(message.__getitem__, shape.identifying), shape.identifying]
+        last = self._last_senders.get(topic)
+        if last is None or last.written != written:
             if len(self._last_senders) >= self._most_topics:
                 self._last_senders.clear()
-            if all(map(as_id, written[1:])):
-                self._last_senders[topic] = written, identities
-        return self._devices.labels(topic, "", identities)
+            is_small = all(as_id(value) or type(value) is float for value in written[:-1])
+            last = self._last_senders[topic] = _Sender(written if is_small else [])
+        elif last.messages > LONGEST_TURN:
+            # One more of the same can teach nothing.
+            return last.labels
+        identities = identities_in(message, shape, bool(shape.values))
+        identities = [one for one in identities if one.key not in self._options.include]
+        trust_at_once(identities, shape, topic, is_gateway)
+        last.labels = self._devices.labels(topic, "", identities)
+        last.messages += 1
+        return last.labels
 
 
 def _is_envelope(fields: dict[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lpacfd.errors import InputError, TooLarge
-from lpacfd.formats.influx.line_protocol import AUTO, LineProtocol
+from lpacfd.formats.influx.line_protocol import AUTO, LineProtocol, is_line_protocol
 from lpacfd.formats.mqtt.devices import Devices
 from lpacfd.formats.mqtt.flatten import MAX_CHANNELS
 from lpacfd.formats.mqtt.json_messages import JsonMessages
@@ -21,8 +21,9 @@ from lpacfd.formats.mqtt.payload_names import (
     PayloadOptions,
     Unnamed,
     last_level,
+    most_remembered,
 )
-from lpacfd.formats.mqtt.payload_values import as_number, decode_payload, is_line_protocol, shown
+from lpacfd.formats.mqtt.payload_values import as_number, decode_payload, shown
 from lpacfd.formats.mqtt.quantities import Quantities
 from lpacfd.formats.mqtt.sparkplug import Address, Sparkplug
 from lpacfd.formats.text import quoted
@@ -61,7 +62,7 @@ class PayloadReader:
         self._limits = limits
         self._on_drop = on_drop
         self._names = Names(options, limits)
-        most = 2 * limits.max_series + 4096
+        most = most_remembered(limits)
         self._devices = Devices(learned, most)
         self._json = JsonMessages(options, limits, zone, self._names, self._devices)
         self._quantities = Quantities(learned, most)
@@ -161,7 +162,8 @@ class PayloadReader:
         return None
 
     def _read_any(self, topic: str, payload: bytes) -> None:
-        if refusal := self._refusal(topic, payload):
+        is_familiar = topic in self._names.known and len(payload) <= self._limits.max_line_bytes
+        if not is_familiar and (refusal := self._refusal(topic, payload)):
             self._drop(topic, None, refusal)
             return
         try:
@@ -179,8 +181,8 @@ class PayloadReader:
         elif type(content) is not str:
             for message in self._json.messages(topic, content):
                 self._add_all(topic, message)
-        elif "=" in content and is_line_protocol(content):
-            self._read_lines(topic, content)
+        elif "=" in content and is_line_protocol(lines := content.encode(errors="replace")):
+            self._read_lines(topic, lines)
         else:
             self._add_all(topic, [(last_level(topic), content, NO_TIME, ())])
 
@@ -192,10 +194,10 @@ class PayloadReader:
             for channel in (self._json.flattener.array(*leaf) if type(leaf[1]) is list else [leaf])
         ]
 
-    def _read_lines(self, topic: str, text: str) -> None:
+    def _read_lines(self, topic: str, lines: bytes) -> None:
         leaves: list[Leaf] = []
         drops = Drops()
-        for batch in self._line_protocol.read(text.encode(errors="replace"), AUTO):
+        for batch in self._line_protocol.read(lines, AUTO):
             drops.merge(batch.drops)
             named = [(name, tuple(tags.items())) for name, tags in map(split_key, batch.keys)]
             columns = batch.series.tolist(), batch.values.tolist(), batch.times.tolist()
@@ -212,9 +214,11 @@ class PayloadReader:
             self._drop(topic, None, leaves if isinstance(leaves, Unnamed) else _NO_VALUES)
             return
         builder, field = self._builder, self._names.field
+        known = self._names.known.get(topic) or {}
         start, is_timed = len(builder), False
         for name, value, time, labels in leaves:
-            key, kind = field(topic, name, labels), type(value)
+            key = (not labels and known.get(name)) or field(topic, name, labels)
+            kind = type(value)
             if time != NO_TIME:
                 is_timed = True
             if isinstance(key, Unnamed):

@@ -93,7 +93,13 @@ class Names:
             for topic in options.topics
             if any(covers(housekeeping, topic) for housekeeping in HOUSEKEEPING_TOPICS)
         ]
-        cached = lru_cache(maxsize=2 * limits.max_series + 4096)
+        cached = lru_cache(maxsize=most_remembered(limits))
+        self.known: dict[str, dict[str, SeriesKey | Unnamed]] = {}
+        """By topic and name, what `field` has answered for fields with no labels of their own.
+
+        It has only topics that are read.
+        """
+        self._known_count = 0
         self._cached_labels = cached(self._labels)
         self._cached_field = cached(self._field)
         self._cached_bare = cached(lambda topic: self.field(topic, last_level(topic)))
@@ -121,9 +127,16 @@ class Names:
     def field(self, topic: str, name: str, own: Labels = ()) -> SeriesKey | Unnamed:
         if len(name) > self._limits.max_name_length:
             return self._long_name
-        if own and sum(map(len, chain(*own))) > self._limits.max_label_length:
-            return self._field(topic, name, own)
-        return self._cached_field(topic, name, own)
+        if own:
+            is_small = sum(map(len, chain(*own))) <= self._limits.max_label_length
+            return (self._cached_field if is_small else self._field)(topic, name, own)
+        if isinstance(labels := self.labels(topic), Unnamed):
+            return labels
+        if self._known_count >= most_remembered(self._limits):
+            self.known, self._known_count = {}, 0
+        self._known_count += 1
+        key = self.known.setdefault(topic, {})[name] = self._field(topic, name, own)
+        return key
 
     def ask_for(self, monitors: Sequence[MonitorRule]) -> None:
         """These may ask for series by name, as the source's own patterns do."""
@@ -135,7 +148,7 @@ class Names:
             if not rule.ignore and _spells_path(rule.match.get("series", "*"))
         ]
 
-        @lru_cache(maxsize=2 * self._limits.max_series + 4096)
+        @lru_cache(maxsize=most_remembered(self._limits))
         def matching(topic: str, name: str, own: Labels) -> frozenset[int]:
             labels = self.labels(topic)
             if isinstance(labels, Unnamed) or (not options.include and _CLOCK_OR_ID.search(name)):
@@ -204,6 +217,11 @@ def _spells_path(pattern: str) -> bool:
 
 def _match_of(pattern: str) -> Callable[[str, Mapping[str, str]], bool]:
     return lambda name, _: _matches(name, (pattern,))
+
+
+def most_remembered(limits: Limits) -> int:
+    """How many topics, names or ids a cache may hold."""
+    return 2 * limits.max_series + 4096
 
 
 def last_level(topic: str) -> str:

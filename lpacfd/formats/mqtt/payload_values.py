@@ -21,7 +21,6 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]|^[\xfe\xff]")
 _PRINTED_NAN = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|-?\b(?:nan|inf|ovf)\b', re.IGNORECASE)
 # Gateways often write 2026/03/01, which unlike 01/03/2026 has only one meaning.
 _SLASHED_DATE = re.compile(r"^(\d{4})/(\d\d)/")
-_LINE_PROTOCOL = re.compile(r"(?:#.*+\s*+)*+(?:\\.|[^\s\\])++ ++(?:\\.|[^\s=,\\])++=[^\s,;]")
 # An address such as 260123E4, which Python would read as a power of ten.
 _HEX = re.compile(r"(?=.{6})\d+[eE]\d+")
 _LONGEST_LABEL = 4096
@@ -63,15 +62,14 @@ def _decode_json(text: bytes) -> Any:
         raise InputError(fault) from None
 
 
-def is_line_protocol(text: str) -> bool:
-    """Comments, then a measurement with its tags, a space, and a field."""
-    return bool(_LINE_PROTOCOL.match(text))
-
-
 def as_number(value: Any) -> float:
     """NaN for all but a number, or one in quotes."""
     kind = type(value)
-    if kind is float or kind is int or (kind is str and "_" not in value):
+    if (
+        kind is float
+        or kind is int
+        or (kind is str and not value[:1].isalpha() and "_" not in value)
+    ):
         try:
             number = float(value)
         except (ValueError, OverflowError):

@@ -149,7 +149,10 @@ class Sparkplug:
         births = self._learned.births.get(node, {})
         # A broker may deliver the will of a node's former connection after its new birth.
         living = births[""].session if "" in births else None
-        if address.device or session is None or living in (None, session):
+        is_former = (
+            session is not None and living is not None and 0 < (living - session) % 256 < 128
+        )
+        if address.device or not is_former:
             for device, birth in births.items():
                 if address.device in ("", device):
                     self.dead[address._replace(device=device)] = list(birth.types)

@@ -1,13 +1,17 @@
 """Lists of records, in the shapes that gateways' manuals give, and the envelopes around them."""
 
 import random
+import re
 
 import pytest
 
+from lpacfd.config.load import config_from_mapping
 from lpacfd.engine.rules import Rule
 from lpacfd.readings.limits import Limits
 from lpacfd.units import NS
 from tests.formats.mqtt.helpers import ISO, T, new_reader, read, series
+from tests.sources.helpers import documented_configs
+from tests.support.environment import ROOT
 
 MS = T * 1000
 
@@ -305,3 +309,13 @@ def test_a_config_that_names_a_path_keeps_its_series(message, settings, name):
 def test_a_records_name_is_held_to_the_limits():
     batch = read(kepware(("n" * 21, 1, True, 0)), limits=Limits(max_name_length=20))
     assert (len(batch), batch.drops.counts["bad_name"]) == (0, 1)
+
+
+def test_the_manuals_examples():
+    page = (ROOT / "docs" / "feeds" / "gateways.md").read_text(encoding="utf-8")
+    examples = re.findall(r"^\| `([{\[].*?)` \| (.*) \|$", page, re.MULTILINE)
+    assert len(examples) >= 8
+    for payload, names in examples:
+        assert list(series(read(payload.encode()))) == re.findall("`(.*?)`", names.replace('"', ""))
+    for config in documented_configs("gateways.md"):
+        assert config_from_mapping(config).sources
