@@ -2,6 +2,7 @@
 
 import io
 import struct
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,6 +23,8 @@ def read_wav(data: bytes, notes: list[str], timed: bool = True) -> Iterator[Batc
     """Samples are the file's own numbers. If `timed`, they count from 1970 at the file's rate."""
     from scipy.io import wavfile
 
+    # They are about chunks other than the samples, such as a recorder's own notes.
+    warnings.filterwarnings("ignore", category=wavfile.WavFileWarning)
     try:
         if data.startswith(b"RIFF"):
             data = _only_samples(data, notes)

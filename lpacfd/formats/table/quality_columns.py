@@ -17,6 +17,7 @@ _TITLE = re.compile(
 # What is left of a title without these and its word for quality names a value's column.
 _FILLERS = frozenset(
     {"data", "opc", "ua", "da", "is", "code", "string", "text", "flag", "tag", "value", "val", "pv"}
+    | {"detail", "details"}
 )
 # A machine's own status may be `fault` or `offline`, and its readings are then the ones to see.
 _BAD_STATUS = re.compile("bad|uncertain|questionable|0x[4-9a-f][0-9a-f]{7}", re.IGNORECASE)
@@ -79,15 +80,18 @@ def _rule(survey: Survey, word: str, is_long: bool) -> Rule | None:
     codes = {int(value) for value in survey.values}
     if not survey.is_whole or len(codes) > _MAX_CODES:
         return None
-    if any(code & 0xFF in (_OPC_DA_GOOD, _OPC_DA_OVERRIDDEN) for code in codes):
+    others = {code for code in codes if code & 0xFF not in (_OPC_DA_GOOD, _OPC_DA_OVERRIDDEN)}
+    # A machine's own word of status bits may happen to be 192 too.
+    if others != codes and (word != "status" or all(map(is_bad_quality, others))):
         return _by_code(lambda code: code < 0 or code & _OPC_DA_GOOD != _OPC_DA_GOOD)
-    severe = {code for code in codes if not 0 <= code < _OPC_UA_UNCERTAIN}
+    severe = {code for code in codes if abs(code) >= _OPC_UA_UNCERTAIN}
     if (severe and codes - severe <= {0}) or (word == "status" and is_long):
-        return _by_code(lambda code: not 0 <= code < _OPC_UA_UNCERTAIN)
-    if word.startswith(("valid", "good")):
+        return _by_code(lambda code: abs(code) >= _OPC_UA_UNCERTAIN)
+    # A plain `good` may count the parts that a line has made.
+    if word.startswith("valid") or "is good" in names.stem(survey.name):
         return _by_code(lambda code: code == 0) if codes <= {0, 1} or is_long else None
     # Good is 0 for some historians, and 1 or 100 for others. It is the one that most rows have.
-    if is_long and (usual := statistics.mode(survey.values)) in (0, 1, 100):
+    if is_long and word != "good" and (usual := statistics.mode(survey.values)) in (0, 1, 100):
         return _by_code(lambda code: code not in (usual, 100, _OPC_DA_GOOD))
     return None
 

@@ -103,6 +103,9 @@ def test_each_value_may_have_a_quality_of_its_own(header):
         ("air_quality", ["Good", "Bad"], {}),
         ("status", ["running", "fault"], {}),
         ("quality", [97, 0], {}),
+        ("status", [192, 129], {}),
+        ("status", [0, -1], {}),
+        ("good", [1, 0], {}),
         ("quality", ["Good", "Bad"], {"exclude": ("quality",)}),
     ],
 )
