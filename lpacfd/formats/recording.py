@@ -1,5 +1,6 @@
 """A file or a pipe that holds a table, JSON Lines or line protocol, read as its bytes come."""
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -29,6 +30,8 @@ _JSON_LINES = re.compile(rb'(?:[^\n]*+\n){0,3}?\s*+(?:\{[ \t]*+"|\[[ \t]*+\{[^\n
 _JSON_DOCUMENT = re.compile(rb'\s*+(?:\[\s*+[{\]]|\{[ \t\r]*+\n\s*+")')
 _WHOLE_LINE = re.compile(rb"[^\s{\[][ \t]*+[\r\n]")
 _SEVERAL_LISTS = re.compile(rb"[^\n]*+(?<=[\]\r])\n\[")
+# A parser has megabytes of tables, which are not worth making for each pushed file.
+_parser_for = functools.lru_cache(maxsize=2)(LineProtocol)
 
 
 class _JsonLines:
@@ -75,7 +78,7 @@ class _JsonLines:
 class _InfluxLines(_JsonLines):
     def __init__(self, limits: Limits, zone: tzinfo, precision: str) -> None:
         super().__init__(limits, zone)
-        self._parser, self._unit = LineProtocol(limits), precision_unit(precision)
+        self._parser, self._unit = _parser_for(limits), precision_unit(precision)
 
     def _parse(self, text: bytes) -> list[Batch]:
         text = text if b"\n" in text else text.replace(b"\r", b"\n")

@@ -12,6 +12,7 @@ _END_OF_SETTINGS = re.compile(rb"\*End_of_Header\*++[^\r\n]*+(?![\r\n]++[-+.\d])
 _AS_BLANKS = bytes(byte if byte in b"\r\n" else ord(" ") for byte in range(256))
 _LINE_END = re.compile(rb"[\r\n]|\Z")
 _LONGEST_SETTINGS = 64 * 1024
+_MOST_REMEMBERED = 100
 _MAX_BLOCKS = 50_000  # more than a piece of any real file holds
 
 
@@ -50,15 +51,25 @@ class NextHeader:
         self._known: set[bytes] = set()
 
     def find(self, text: bytes) -> int | None:
-        """Where its line begins."""
+        """Where its line begins. The headers of a few empty tables are passed over as bad rows."""
+        empty_tables = 0
         for start, line in self._lines(text):
-            if line not in self._known:
-                row = next(split_lines(line + b"\n", self._separator), None)
-                if row and row.is_another_header(self._header, self._title):
-                    return start
-                if len(self._known) < 100:
+            if line in self._known:
+                continue
+            row = next(split_lines(line + b"\n", self._separator), None)
+            if not (row and row.is_another_header(self._header, self._title)):
+                if len(self._known) < _MOST_REMEMBERED:
                     self._known.add(line)
+            elif empty_tables < _MOST_REMEMBERED and self._is_empty(text, start + len(line)):
+                empty_tables += 1
+            else:
+                return start
         return None
+
+    def _is_empty(self, text: bytes, below: int) -> bool:
+        rows = split_lines(text[below : below + 4096] + b"\n", self._separator)
+        row = next((row for row in rows if not row.cells[0].startswith("#")), None)
+        return row is not None and self._title in row.cells and not row.has_data
 
     def _lines(self, text: bytes) -> Iterator[tuple[int, bytes]]:
         # Most pieces lack even the title's first letter, which is far quicker to look for.

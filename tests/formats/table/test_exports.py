@@ -186,6 +186,11 @@ def test_each_table_is_read_by_its_own_header(counts):
     assert result.drops.counts == {}
 
 
+def test_an_empty_table_costs_no_other():
+    result = read(annotated("a", 5) + annotated("b", 0, x="1") + annotated("c", 5, x="1", y="2"))
+    assert result.series == ['a{table="0"}', 'c{table="0", x="1", y="2"}']
+
+
 def test_a_logger_that_gains_a_column_and_swaps_two():
     first = "Date,a,b\n13/02/2026,1,2\n14/02/2026,3,4\n15/02/2026,5,6\n"
     result = read(f"{first}Date,b,a,c\n01/03/2026,8,7,9\n02/03/2026,x,7,9\n")
