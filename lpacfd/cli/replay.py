@@ -36,7 +36,7 @@ def replay(
     """
     if file == config_path == "-":
         raise click.UsageError("FILE and --config cannot both be standard input")
-    from lpacfd.cli.replay_output import EventTable, JsonLines, Output, ProgressBar
+    from lpacfd.cli.replay_output import EventLines, EventTable, Output, ProgressBar
     from lpacfd.cli.replay_run import DiskStack, Replay
     from lpacfd.config.load import load_config
     from lpacfd.formats.table.newest_first import oldest_first
@@ -53,7 +53,7 @@ def replay(
         from lpacfd.cli.replay_picture import ReplayPicture
 
         run.picture = ReplayPicture(plot, config.monitors, config.limits)
-    style = JsonLines() if as_json else EventTable(reader, options.zone(config.zone), crossings)
+    style = EventLines() if as_json else EventTable(reader, options.zone(config.zone), crossings)
     with open_recording(file) as recording:
         output = Output(style, reader.notes, ProgressBar(recording))
         batches = oldest_first(reader.read_to_end(recording.chunks()), DiskStack(), reader.notes)

@@ -33,7 +33,7 @@ _PATIENCE_SECONDS = 1.0
 _NAMED_SERIES = 3
 
 
-class JsonLines:
+class EventLines:
     def render(self, events: list[SeriesEvent]) -> bytes:
         return msgspec.json.Encoder().encode_lines([event.to_json() for event in events])
 
@@ -126,7 +126,7 @@ class ProgressBar:
 
 class Output:
     def __init__(
-        self, style: JsonLines | EventTable, notes: list[str], progress: ProgressBar
+        self, style: EventLines | EventTable, notes: list[str], progress: ProgressBar
     ) -> None:
         self.progress = progress
         self.is_closed = False

@@ -12,6 +12,7 @@ from lpacfd.errors import InputError
 from lpacfd.formats.text import decode_text
 
 _OPTION = re.compile(r"([\w.]+)\s*=\s*(.*[^\\]|)")
+_IN_QUOTES = re.compile(r"""^(["'])(.*)\1$""")
 _READING = ("series", "time", "value")
 # Times stay text, so that they are read by the daemon's rules and not by Spark's.
 _RECORD = "series string, time string, value string, labels map<string, string>"
@@ -29,7 +30,7 @@ def read_source_options(path: str) -> dict[str, str]:
         if line and not line.startswith("#"):
             if not (found := _OPTION.fullmatch(line)):
                 raise InputError(f"{path}:{number}: write each option on one line, as name=value")
-            options[found[1]] = found[2]
+            options[found[1]] = _IN_QUOTES.sub(r"\2", found[2])
     return options
 
 

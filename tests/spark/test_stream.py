@@ -141,7 +141,7 @@ def test_a_file_that_is_much_older_than_the_newest_is_read(spark, tmp_path, opti
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_kafka_gets_the_options_of_a_file(spark, tmp_path, monkeypatch, encoding):
     login = 'PlainLoginModule required username="u" password="a=b#c";'
-    text = f"# login\r\n\r\nkafka.sasl.jaas.config = {login}\r\nstartingOffsets=latest"
+    text = f"# login\r\n\r\nkafka.sasl.jaas.config = {login}\r\nstartingOffsets='latest'"
     (tmp_path / "options").write_bytes(text.encode(encoding))
     options, given = read_source_options(str(tmp_path / "options")), {}
     monkeypatch.setattr(DataStreamReader, "options", lambda self, **o: given.update(o) or self)
