@@ -1,7 +1,7 @@
 """The contestants. Each turns a whole series into the changes that it raised on the way."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from river import drift
 
@@ -32,3 +32,11 @@ def river(build: Callable[[], Any]) -> Detector:
 
 
 PEERS = {"ADWIN": river(drift.ADWIN), "PageHinkley": river(drift.PageHinkley)}
+
+
+class Watch(Protocol):
+    def update_many(self, values: Floats) -> list[Event]: ...
+
+
+def alarms(events: list[Event]) -> list[Event]:
+    return [e for e in events if e.kind not in ("crossing", "recovered") and not getattr(e, "known", False)]
