@@ -58,6 +58,7 @@ monitors:
     false_alarm_every: 30d        # a duration, or a count of readings
     baseline: pinned              # fire until it is back to normal; adaptive by default
     kinds: [structure, scale]     # and, by default, level
+    alert_on_known: false         # true alerts on a return to known behaviour too
     min_shift: 0.1                # the smallest shift of the PACF that is worth an alarm
     companions: [ADWIN]           # river.drift detectors to run as well
     hold: 5m                      # the least time for which an alert fires

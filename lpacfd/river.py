@@ -17,7 +17,8 @@ class PACFDrift(base.DriftDetector):
 
     Most drift detectors watch the mean. This one also learns the stream's partial
     autocorrelation, and so notices when readings depend on their predecessors in a new way.
-    After a drift it learns the new regime by itself.
+    After a drift it learns the new regime by itself. A return to an earlier regime is a drift too,
+    since a model must retrain either way; `event.known` tells the two apart.
 
     Parameters
     ----------

@@ -75,7 +75,7 @@ class Lifecycle:
             if event.kind == "recovered":
                 if incident:
                     changed.append(self._end(incident, "recovered", now))
-            elif event.is_change:
+            elif event.is_alarm:
                 changed.append(self._keep(_with_change(incident, event, series, now)))
         return changed
 

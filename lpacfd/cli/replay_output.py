@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _COLOURS = {"structure": "red", "scale": "magenta", "level": "yellow", "recovered": "green"}
 _PATIENCE_SECONDS = 1.0
 _NAMED_SERIES = 3
+_LASTING_REASONS = ("no_kinds", "gaps", "interpolated", "young")
 
 
 class EventLines:
@@ -61,6 +62,9 @@ class EventTable:
                 click.style(self._row("raised", "began", "kind     ", "series"), bold=True)
             )
         for raised, began, event in rows:
+            if event.known:
+                lines.append(click.style(self._known_row(raised, began, event), dim=True))
+                continue
             kind = click.style(f"{event.kind:9}", fg=_COLOURS.get(event.kind))
             row = self._row(raised, began, kind, display_name(event.key))
             summary = "".join(char if char.isprintable() else " " for char in event.summary)
@@ -70,6 +74,12 @@ class EventTable:
             else:
                 lines.append(f"{row}: {summary}")
         return "".join(f"{line}\n" for line in lines)
+
+    def _known_row(self, raised: str, began: str, event: SeriesEvent) -> str:
+        row = self._row(raised, began, f"{event.kind:9}", display_name(event.key))
+        if event.last_seen is None or not event.timed:
+            return f"{row}: known behaviour"
+        return f"{row}: known behaviour, last seen {self._when(event, event.last_seen, 0)}"
 
     def _row(self, raised: str, began: str, kind: str, series: str) -> str:
         return f"{raised:{self._time_width}}  {began:{self._time_width}}  {kind}  {series}"
@@ -175,6 +185,8 @@ def _summary(run: Replay, hint: bool) -> Iterator[str]:
     changes = _counted(sum(kinds[kind] for kind in CHANGE_KINDS), "change")
     if detail := ", ".join(f"{kinds[kind]:,} {kind}" for kind in CHANGE_KINDS if kinds[kind]):
         changes += f" ({detail})"
+    if kinds["known"]:
+        changes += f", {kinds['known']:,} more into known behaviour"
     if kinds["recovered"]:
         changes += f", {kinds['recovered']:,} recovered"
     crossings = _counted(kinds["crossing"], "band crossing")
@@ -196,6 +208,12 @@ def _warnings(run: Replay) -> Iterator[str]:
         yield f"too few readings to learn a baseline from: {_named(short)}"
     if flat := [key for key, status in unwatched.items() if status == "flat"]:
         yield f"constant, so there is nothing to watch: {_named(flat)}"
+    blunted = defaultdict(list)
+    for key in keys:
+        if (watch := run.engine.describe(key)["watch"])["reason"] in _LASTING_REASONS:
+            blunted[watch["text"]].append(key)
+    for text, named in blunted.items():
+        yield f"{_named(named)}: {text}"
     spellings = defaultdict(list)
     for key in keys:
         folded = unicodedata.normalize("NFKC", key).casefold()

@@ -18,7 +18,13 @@ from lpacfd.readings.keys import SeriesKey, display_name
 from lpacfd.readings.limits import Limits
 
 MOST_SERIES = 12
-_KINDS = {"structure": "#d55e00", "scale": "#cc79a7", "level": "#e69f00", "recovered": "#009e73"}
+_KINDS = {
+    "structure": "#d55e00",
+    "scale": "#cc79a7",
+    "level": "#e69f00",
+    "recovered": "#009e73",
+    "known": "#7f8c96",
+}
 
 
 class ReplayPicture:
@@ -39,7 +45,9 @@ class ReplayPicture:
 def draw(traces: dict[SeriesKey, Trace], title: str) -> Figure:
     """Of more than MOST_SERIES series, those with the most events are drawn."""
     keys = [key for key, trace in traces.items() if trace.count]
-    busiest = set(sorted(keys, key=lambda key: -len(traces[key].events))[:MOST_SERIES])
+    busiest = set(
+        sorted(keys, key=lambda key: -sum(not e.known for e in traces[key].events))[:MOST_SERIES]
+    )
     shown = [key for key in keys if key in busiest]
     title = parts.plain(title)
     if len(shown) < len(keys):
@@ -57,13 +65,13 @@ def draw(traces: dict[SeriesKey, Trace], title: str) -> Figure:
     (parts.label_dates if dated else parts.label_readings)(axes[-1])
     axes[-1].set_xlabel("time (UTC)" if dated else "reading")
     figure.align_ylabels()
-    raised = {event.kind for key in shown for event in traces[key].events}
+    raised = {event.tally for key in shown for event in traces[key].events}
     if raised:
         marks = [
             Line2D([], [], color=_KINDS[kind], label=kind) for kind in _KINDS if kind in raised
         ]
         shade = Patch(color="0.85", label="shaded: from a change's start to its alarm")
-        figure.legend(handles=[*marks, shade], loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(handles=[*marks, shade], loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 
@@ -74,9 +82,11 @@ def _draw_series(readings: Axes, heat: Axes, name: str, trace: Trace, dated: boo
 
     places = place(trace.index, trace.times)
     parts.draw_readings(readings, places, trace.values)
-    changes = sum(event.is_change for event in trace.events)
+    changes = sum(event.is_alarm for event in trace.events)
     readings.set_title(parts.plain(name), loc="left", fontsize="medium")
     counted = f"{changes or 'no'} change{'s' * (changes != 1)}"
+    if known := sum(event.known for event in trace.events):
+        counted += f", and {known:,} into known behaviour"
     readings.set_title(counted, loc="right", fontsize="medium", color="0.35")
 
     if len(trace.frame_index) > 1:
@@ -89,8 +99,13 @@ def _draw_series(readings: Axes, heat: Axes, name: str, trace: Trace, dated: boo
         heat.text(0.5, 0.5, note, transform=heat.transAxes, ha="center", va="center", color="0.35")
 
     for kind, colour in _KINDS.items():
-        found = [(e.start, e.index, e.start_time, e.time) for e in trace.events if e.kind == kind]
-        if found:
+        found = [(e.start, e.index, e.start_time, e.time) for e in trace.events if e.tally == kind]
+        if found and kind == "known":
+            # Ticks along the top, which hide no readings however many there are.
+            columns = np.array(found, np.int64)
+            began = place(columns[:, 0], columns[:, 2])
+            readings.vlines(began, 0.93, 1, transform=readings.get_xaxis_transform(), color=colour)
+        elif found:
             columns = np.array(found, np.int64)
             began, raised = place(columns[:, :2], columns[:, 2:]).T
             spans = list(zip(began, raised - began, strict=True))

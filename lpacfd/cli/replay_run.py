@@ -77,7 +77,7 @@ class Replay:
         conditions = map(self.engine.condition, self.engine.keys())
         is_watched = any(condition and condition.was_live for condition in conditions)
         check_understood(self.receipt, len(self.engine), is_watched, notes)
-        if not any(self.kinds[kind] for kind in CHANGE_KINDS):
+        if not any(self.kinds[kind] for kind in (*CHANGE_KINDS, "known")):
             check_doubts(notes)
 
     def _ingest(self, batch: Batch) -> Outcome:
@@ -92,5 +92,5 @@ class Replay:
 
     def _account(self, outcome: Outcome) -> list[SeriesEvent]:
         self.receipt.merge(outcome.receipt)
-        self.kinds.update(event.kind for event in outcome.events)
+        self.kinds.update(event.tally for event in outcome.events)
         return sorted(outcome.events, key=lambda event: (event.time, event.index, event.key))

@@ -10,21 +10,31 @@ import numpy as np
 from lpacfd.arrays import Flags, Floats
 from lpacfd.detect.baseline.regime import take_refit
 from lpacfd.detect.companions import Companion, Watcher
+from lpacfd.detect.detectors.envelope import pause
 from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.kernels import OUT_PACF, OUT_STATUS, advance, mark_gap, read_out
-from lpacfd.detect.pacf.flags import take_crossings
-from lpacfd.detect.response import relearn, respond, take_recovery
+from lpacfd.detect.memory.behaviours import Verdict, set_teaching
+from lpacfd.detect.respond.pending import respond
+from lpacfd.detect.respond.regimes import relearn
+from lpacfd.detect.respond.teaching import learn_from, review
 from lpacfd.detect.settings import MonitorSettings
-from lpacfd.detect.signal.numbers import as_number, pieces
+from lpacfd.detect.signal.conversion import as_number, pieces
 from lpacfd.detect.signal.ring import note_skipped
 from lpacfd.detect.state.formats import STATE_VERSION
-from lpacfd.detect.state.layout import CROSSING, INNOVATIONS, RECOVERY, State, set_pending
+from lpacfd.detect.state.layout import (
+    INNOVATIONS,
+    State,
+    set_pending,
+)
 from lpacfd.detect.state.migration import fresh_state, up_to_date
 from lpacfd.detect.tuning import tune
+from lpacfd.detect.watch import WATCHES, Watch, watch_code
+from lpacfd.errors import InputError
 from lpacfd.jit.records import offset_of
 from lpacfd.stats.rolling import BLOCK
 
 STATUSES = ("warming", "live", "flat")
+_VERDICTS = {None: Verdict.NONE, "normal": Verdict.NORMAL, "fault": Verdict.FAULT}
 # `update` is too hot to go through the records.
 _SLOT, _PENDING = (offset_of(State, name) for name in ("inputs.ring.slot", "pending"))
 
@@ -46,6 +56,7 @@ class Monitor:
         power: The power to raise them to next. Squares reveal changing volatility.
         companions: Detectors from `river.drift` that may raise the alarm as well, by name or
             as `Companion(name, params)`. Their false alarms come on top of the budget.
+        alert_on_known: Treat a change into known behaviour like any other.
 
     >>> noise = np.random.default_rng(1).normal(size=4001)
     >>> smoothed = (noise[2000:-1] + noise[2001:]) / np.sqrt(2)
@@ -71,6 +82,7 @@ class Monitor:
         difference: int = MonitorSettings.difference,
         power: int = MonitorSettings.power,
         companions: Iterable[Companion | str] = (),
+        alert_on_known: bool = False,
     ) -> None:
         # MonitorSettings turns these two into tuples as it checks them.
         listed: dict[str, Any] = {"kinds": kinds, "companions": companions}
@@ -84,6 +96,7 @@ class Monitor:
             min_shift=min_shift,
             difference=difference,
             power=power,
+            alert_on_known=alert_on_known,
             **listed,
         )
         self._adopt(settings, fresh_state(settings))
@@ -162,14 +175,10 @@ class Monitor:
         if not pending:
             return []
         set_pending(state, 0)
-        events = []
-        if pending & CROSSING:
-            events = take_crossings(state.flags, inputs.tuning, state.window.pacf, self.count)
-        if pending & RECOVERY:
-            events.append(take_recovery(state))
         companion = self._ask_companions(state) if pending & INNOVATIONS else ""
-        events += respond(state, pending, companion)
-        if state.scan.relapse or not inputs.regime.has_baseline:
+        start = inputs.regime.start
+        events = respond(state, pending, companion)
+        if self._watchers and (state.scan.relapse or inputs.regime.start != start):
             self._watchers = []
         return events
 
@@ -187,9 +196,45 @@ class Monitor:
         mark_gap(self.state)
 
     def relearn(self) -> None:
-        """Forget the baseline and stop firing. The readings that follow make the new one."""
+        """Stop firing, and forget the baseline and all behaviour that no one has reviewed."""
         relearn(self._view)
         self._watchers = []
+
+    def review(self, event: Event, verdict: str | None) -> bool:
+        """Say what the behaviour was that a change led into.
+
+        After "normal" it is known, and after "fault" it never is. None takes a review back.
+        Returns False if the monitor no longer remembers that behaviour.
+        """
+        if verdict not in _VERDICTS:
+            raise InputError(f'verdict: expected "normal", "fault" or None, not {verdict!r}')
+        if event.kind not in CHANGE_KINDS:
+            raise InputError(f"event: only a change can be reviewed, not a {event.kind!r} event")
+        return review(self._view, event.behaviour, event.index, _VERDICTS[verdict])
+
+    @property
+    def learning(self) -> bool:
+        """Set it to False during maintenance: what the series does then does not become known."""
+        return not self._view.envelope.paused
+
+    @learning.setter
+    def learning(self, learning: bool) -> None:
+        pause(self._view.envelope, not learning)
+
+    @property
+    def teaching(self) -> bool:
+        """Set it to True while the readings are good history: every change is then known."""
+        return self._view.memory.behaviours.teaching
+
+    @teaching.setter
+    def teaching(self, teaching: bool) -> None:
+        set_teaching(self._view.memory.behaviours, teaching)
+
+    def learn_from(self, other: "Monitor") -> None:
+        """Know all the behaviour that another monitor of this series knows."""
+        if not other.settings.same_shape(self.settings):
+            raise InputError("other: its window, max_lag, kernel, difference or power differs")
+        learn_from(self._view, other._view)
 
     def retune(self, settings: MonitorSettings) -> bool:
         """Take over new settings and keep the baseline. False, and no change, if it cannot be."""
@@ -237,6 +282,11 @@ class Monitor:
     def firing(self) -> bool:
         """True from a change until the new regime is learned or, if pinned, until recovery."""
         return self._view.alarm.firing
+
+    @property
+    def watch(self) -> Watch:
+        """Whether it can raise an alarm now and, if not or only a blunted one, why."""
+        return WATCHES[watch_code(self._view)]
 
     @property
     def baseline_pacf(self) -> Floats | None:

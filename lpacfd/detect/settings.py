@@ -34,6 +34,7 @@ class MonitorSettings:
     difference: int = 0
     power: int = 1
     companions: tuple[Companion, ...] = ()
+    alert_on_known: bool = False
 
     def __post_init__(self) -> None:
         self._whole("window", MIN_WINDOW, MAX_WINDOW)
@@ -56,6 +57,9 @@ class MonitorSettings:
             )
         if not 0 <= self._number("min_shift") < 2:
             raise InputError(f"min_shift: expected 0 or more and under 2, not {self.min_shift}")
+
+        if not isinstance(self.alert_on_known, bool):
+            raise InputError(f"alert_on_known: expected true or false, not {self.alert_on_known!r}")
 
         kinds = _listed(self.kinds)
         for kind in kinds:

@@ -21,6 +21,7 @@ _KEPT = {
     "kinds": "kinds",
     "min_shift": "min_shift",
     "companions": "accompanied",
+    "alert_on_known": "alert_on_known",
 }
 """By setting, the field that holds it."""
 
@@ -41,6 +42,7 @@ class Tuning(Record):
     """Bit k is set if CHANGE_KINDS[k] raises events."""
     min_shift: float
     accompanied: bool
+    alert_on_known: bool
 
 
 def tune(tuning: Tuning, settings: MonitorSettings) -> None:
@@ -56,6 +58,7 @@ def tune(tuning: Tuning, settings: MonitorSettings) -> None:
     tuning.kinds = sum(1 << CHANGE_KINDS.index(kind) for kind in settings.kinds)
     tuning.min_shift = settings.min_shift
     tuning.accompanied = bool(settings.companions)
+    tuning.alert_on_known = settings.alert_on_known
 
 
 def mismatches(tuning: Tuning, wanted: Tuning) -> list[str]:

@@ -15,9 +15,12 @@ from typing import Any
 import numpy as np
 
 from lpacfd.arrays import Floats
+from lpacfd.detect.event import Event
+from lpacfd.detect.monitor import Monitor
 from lpacfd.detect.pacf.window import FLAT
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.ageing import age
+from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.engine.past import Past
 from lpacfd.engine.pipeline import Outcome, Pipeline
@@ -126,11 +129,25 @@ class Engine:
         return self._keys_at(fresh)
 
     def relearn(self, key: SeriesKey, sequence: int = 0) -> None:
+        self._tell(key, sequence, Monitor.relearn)
+
+    def review(
+        self, key: SeriesKey, event: SeriesEvent, verdict: str | None, sequence: int = 0
+    ) -> None:
+        """As `Monitor.review`."""
+        change = Event(event.kind, event.index, event.start, (), (), (), "", False, event.behaviour)
+        self._tell(key, sequence, lambda monitor: monitor.review(change, verdict))
+
+    def set_learning(self, key: SeriesKey, learning: bool, sequence: int = 0) -> None:
+        self._tell(key, sequence, lambda monitor: setattr(monitor, "learning", learning))
+
+    def _tell(self, key: SeriesKey, sequence: int, act: Callable[[Monitor], object]) -> None:
         if self._is_new_to(key, sequence):
             slot = self._table.slots[key]
             monitor, row = self._table.series[slot].monitor, self._table.rows[slot]
-            monitor.relearn()
-            row["status"], row["peak"] = STATUSES.index(monitor.status), 0
+            act(monitor)
+            row["status"] = STATUSES.index(monitor.status)
+            row["peak"] = min(row["peak"], monitor.score)
             row["sequence"], row["dirty"] = max(sequence, row["sequence"]), True
 
     def remove(self, key: SeriesKey, sequence: int = 0) -> None:

@@ -26,10 +26,23 @@ class SeriesEvent(Struct, frozen=True, kw_only=True):
     before: tuple[float, ...]
     after: tuple[float, ...]
     summary: str
+    known: bool = False
+    behaviour: int | None = None
+    last_seen: int | None = None
+    """The time at which the series last had the behaviour that this change leads into."""
 
     @property
     def is_change(self) -> bool:
         return self.kind in CHANGE_KINDS
+
+    @property
+    def is_alarm(self) -> bool:
+        return self.is_change and not self.known
+
+    @property
+    def tally(self) -> str:
+        """What it is counted as: its kind, or "known"."""
+        return "known" if self.known else self.kind
 
     def to_json(self) -> dict[str, Any]:
         name, labels = split_key(self.key)
@@ -47,4 +60,6 @@ class SeriesEvent(Struct, frozen=True, kw_only=True):
             "before": list(self.before),
             "after": list(self.after),
             "summary": self.summary,
+            "known": self.known,
+            "last_seen": None if self.last_seen is None else rfc3339(self.last_seen),
         }

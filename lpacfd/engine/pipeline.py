@@ -130,12 +130,14 @@ def _settle(series: Series, row: Row, events: list[Event], clock: float, outcome
         if event.kind == "crossing":
             row["crossings"] += 1
             continue
-        if stamped.is_change:
+        row["known_changes"] += event.known
+        if stamped.is_alarm:
             row["changes"][CHANGE_KINDS.index(event.kind)] += 1
             row["last_change"] = stamped.time
             row["peak"], row["peak_at"] = max(series.monitor.score, 1.0), clock
         if row["keeps_history"]:
             outcome.snapshots[stamped.id] = series.history(row)
+        if row["keeps_history"] and not event.known:
             # Again once the window has moved past the change, which is then still in the ring.
             row["snapshot_due"] = row["count"] + row["history_size"] * 3 // 8
             row["snapshot_event"] = int(stamped.id, 16)

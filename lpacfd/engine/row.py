@@ -58,6 +58,7 @@ _TRACK = [
     ("snapshot_event", "u8"),
     ("last_change", "i8"),
     ("changes", "i8", (3,)),
+    ("known_changes", "i8"),
     ("crossings", "i8"),
     ("seen", "f8"),
     ("was_live", "?"),

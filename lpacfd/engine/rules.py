@@ -42,6 +42,7 @@ class Rule(Struct, frozen=True, kw_only=True):
     kinds: tuple[Literal["structure", "scale", "level"], ...] = ("structure", "scale", "level")
     min_shift: float = _DEFAULT.min_shift
     companions: tuple[CompanionRule | str, ...] = ()
+    alert_on_known: bool = False
 
     step: Duration | None = None
     aggregate: Literal["mean", "last"] = "mean"
@@ -135,6 +136,7 @@ class Rule(Struct, frozen=True, kw_only=True):
             min_shift=self.min_shift,
             difference=self.difference,
             power=self.power,
+            alert_on_known=self.alert_on_known,
             companions=tuple(
                 Companion(entry, ())
                 if isinstance(entry, str)

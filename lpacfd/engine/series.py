@@ -70,6 +70,9 @@ class Series:
             before=tuple(event.before),
             after=tuple(event.after),
             summary=event.summary,
+            known=event.known,
+            behaviour=event.behaviour,
+            last_seen=None if event.last_seen is None else self.time_of(row, event.last_seen),
         )
 
     def values(self, row: Row) -> Floats:

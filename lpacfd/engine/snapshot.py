@@ -17,6 +17,7 @@ from lpacfd.detect.kernels import (
     read_out,
 )
 from lpacfd.detect.state.layout import State
+from lpacfd.detect.watch import NO_READINGS, NO_VALID_READINGS, WATCHES, watch_code
 from lpacfd.engine.monitoring import PEAK_SECONDS, budget, buffer_of
 from lpacfd.engine.row import OUT_OF_RANGE_STATUS, STALE, STATUSES, Rows
 from lpacfd.engine.series_table import SeriesTable
@@ -42,6 +43,9 @@ class FleetSnapshot:
     last_change: Ints
     changes: Ints
     """One column for each of CHANGE_KINDS."""
+    known_changes: Ints
+    watch: Ints
+    """Positions in WATCHES."""
     crossings: Ints
     max_lag: Ints
     metric_lags: Ints
@@ -76,6 +80,17 @@ def firing(rows: Rows) -> Flags:
     for slot in range(len(rows)):
         flags[slot] = rows[slot]["used"] and State(buffer_of(rows[slot])).alarm.firing
     return flags
+
+
+@kernel
+def watches(rows: Rows, slots: Ints) -> Ints:
+    codes = np.empty(len(slots), np.int64)
+    for place in range(len(slots)):
+        row = rows[slots[place]]
+        codes[place] = watch_code(State(buffer_of(row)))
+        if row["stale"] or row["out_of_range"]:
+            codes[place] = NO_READINGS if row["stale"] else NO_VALID_READINGS
+    return codes
 
 
 @kernel
@@ -127,6 +142,8 @@ def read_fleet(table: SeriesTable, clock: float) -> FleetSnapshot:
         & ~(column("stale") | column("out_of_range")),
         last_change=column("last_change"),
         changes=column("changes"),
+        known_changes=column("known_changes"),
+        watch=watches(table.rows, slots),
         crossings=column("crossings"),
         max_lag=column("max_lag"),
         metric_lags=column("metric_lags"),
@@ -170,6 +187,8 @@ def describe_series(table: SeriesTable, slot: int, clock: float) -> dict[str, An
         "last_time": rfc3339(row["last_time"]) if row["started"] else None,
         "last_change": rfc3339(row["last_change"]) if any(changes) else None,
         "changes": dict(zip(CHANGE_KINDS, changes, strict=True)),
+        "known_changes": int(row["known_changes"]),
+        "watch": dict(vars(WATCHES[watches(table.rows, np.array([slot], np.int64))[0]])),
         "crossings": int(row["crossings"]),
     }
 

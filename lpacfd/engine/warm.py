@@ -11,11 +11,11 @@ from lpacfd.readings.batch import BatchBuilder
 from lpacfd.readings.keys import series_key
 
 _KEY = series_key("warm-up")
-_STEPS = [float(step % 7 + 100 * (step >= 600)) for step in range(700)]
+_STEPS = [float(step % 7 + 100 * (600 <= step < 1000)) for step in range(1100)]
 
 
 def warm_monitor() -> None:
-    """The values change, which reaches the kernels that describe an event."""
+    """The values change and return, which reaches the kernels that describe and recognise that."""
     Monitor().update_many(_STEPS)
 
 

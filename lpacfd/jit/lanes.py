@@ -57,6 +57,11 @@ def greater(a: Lanes, b: Lanes | float) -> Lanes:
     return np.where(a > b, a, b)
 
 
+def below(a: Lanes | float, b: Lanes | float) -> Lanes:
+    """1 where a < b, and 0 elsewhere."""
+    return np.where(a < b, 1.0, 0.0)
+
+
 def root(values: Lanes) -> Lanes:
     return np.sqrt(values)
 
@@ -186,6 +191,7 @@ _between(lambda builder, a, b: builder.fdiv(a, b), operator.truediv)
 _between(_shift, shifted)
 _between(_pick("<"), lesser)
 _between(_pick(">"), greater)
+_between(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type), below)
 _of_each(abs, "fabs")
 _of_each(root, "sqrt")
 _of_all(total, lambda builder, a, b: builder.fadd(a, b))

@@ -42,11 +42,12 @@ _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 class _Run:
     length: Callable[[Any], int]
     cold: bool
+    default: float
 
 
-def run(length: int | Callable[[Any], int], *, cold: bool = False) -> Any:
+def run(length: int | Callable[[Any], int], *, cold: bool = False, default: float = 0) -> Any:
     """Declare a run, whose length may depend on settings. Cold runs lie last in the array."""
-    return _Run(length if callable(length) else lambda _: length, cold)
+    return _Run(length if callable(length) else lambda _: length, cold, default)
 
 
 @dataclass(frozen=True)
@@ -136,15 +137,17 @@ def allocate(kind: type[Record], settings: Any = None) -> tuple[Floats, int]:
     head, runs = np.zeros(kind._size), []
     for _, offset, default in _leaves(kind):
         if isinstance(default, _Run):
-            runs.append((default.cold, offset, default.length(settings)))
+            runs.append((default.cold, offset, default.length(settings), default.default))
         else:
             head[offset] = default
     end = warm = kind._size
-    for cold, offset, length in sorted(runs):
+    parts = [head]
+    for cold, offset, length, value in sorted(runs):
         head[offset : offset + 2] = end - offset, length
+        parts.append(np.full(length, float(value)))
         end += length
         warm = warm if cold else end
-    return np.pad(head, (0, end - kind._size)), warm
+    return np.concatenate(parts), warm
 
 
 def read_layout(buffer: Floats, names: list[str]) -> Layout:

@@ -53,7 +53,7 @@ class Journal:
     def _keep_unannounced_changes(self) -> None:
         """Under a new release, a replay can fire where the first run did not."""
         results, announced = self.standing.unsettled, self.alerting.firing_ids()
-        pending = {event.key for event in results.events if event.is_change}
+        pending = {event.key for event in results.events if event.is_alarm}
         for key, change in self.standing.raised_again.items():
             condition = self.engine.condition(key)
             firing = condition and condition.firing

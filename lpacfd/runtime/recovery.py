@@ -67,7 +67,7 @@ def recover(connection: sqlite3.Connection, config: Config) -> Standing:
             # It may be what ended the last run, and must not end every later one too.
             log.exception("Skipping log entry %d, which the engine cannot take", sequence)
         if settled:
-            standing.raised_again |= {each.key: each for each in results.events if each.is_change}
+            standing.raised_again |= {each.key: each for each in results.events if each.is_alarm}
     if standing.sequence < progress.settled:
         raise BadStore(f"is damaged (log entry {standing.sequence + 1} is missing)")
     engine.clock = max(engine.clock, progress.clock)

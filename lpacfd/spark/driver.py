@@ -99,7 +99,7 @@ class Driver:
                 self._reported = _Reported(self._rules, reports)
             self._alert(events)
             last = self.progress
-            kinds = Counter(event.kind for event in events)
+            kinds = Counter(event.tally for event in events)
             kinds["crossing"] = sum(report.crossings for report in reports)
             self.progress = replace(
                 last,

@@ -51,6 +51,9 @@ class _DriverCollector(Collector):
             changes.add_metric([kind], progress.events[kind])
         yield changes
         yield CounterMetricFamily(
+            "lpacfd_known_changes", "Changes into known behaviour.", value=progress.events["known"]
+        )
+        yield CounterMetricFamily(
             "lpacfd_band_crossings", "Lag flags that settled.", value=progress.events["crossing"]
         )
 

@@ -25,7 +25,7 @@ STATIC_BUCKETS = 256
 EVENT_SCHEMA = (
     "id string, series string, series_id string, labels map<string, string>, kind string, "
     "index long, start long, time string, start_time string, lags array<int>, "
-    "before array<double>, after array<double>, summary string"
+    "before array<double>, after array<double>, summary string, known boolean, last_seen string"
 )
 _RESULT_SCHEMA = "type string, body string"
 

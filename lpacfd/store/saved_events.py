@@ -1,4 +1,7 @@
-"""Events and their snapshots. Crossings have a quota of their own, so they never evict changes."""
+"""Events and their snapshots.
+
+Crossings and known changes have quotas of their own, so that they never evict an alarm.
+"""
 
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +17,8 @@ from lpacfd.store.packing import insert_rows, pack, unpack
 
 _EVENT = msgspec.json.Decoder(SeriesEvent)
 _SNAPSHOT = msgspec.msgpack.Decoder(bytes)
+_OTHER, _CROSSING, _KNOWN = range(3)
+"""The quotas, as the column `crossing` holds them."""
 _LARGEST = 2**63 - 1
 _COLUMNS = "id, series_id, name, kind, crossing, time, stored, clock, event"
 _EVENT_BYTES = 4096  # mostly the pages of the indexes that it touches
@@ -38,7 +43,7 @@ def add(
             series_id(event.key),
             split_key(event.key)[0],
             event.kind,
-            event.kind == "crossing",
+            _CROSSING if event.kind == "crossing" else _KNOWN if event.known else _OTHER,
             event.time,
             now,
             clock,
@@ -71,7 +76,9 @@ class Retention:
 
     def enforce(self, connection: sqlite3.Connection, storage: Storage, clock: float) -> None:
         if storage != self._counted_under:
-            for crossing, kept in ((False, storage.max_changes), (True, storage.max_crossings)):
+            for crossing, kept in enumerate(
+                (storage.max_changes, storage.max_crossings, storage.max_changes)
+            ):
                 connection.execute(_DROP_SURPLUS, (crossing, min(kept, _LARGEST)))
             self._counted_under = storage
         # Age counts from when an event was stored: a recording from last year keeps its events.
@@ -97,7 +104,7 @@ def select(
         terms.append(f"kind IN ({', '.join('?' * len(kinds))})")
         values += kinds
         if "crossing" not in kinds:
-            terms.append("crossing = 0")
+            terms.append(f"crossing IN ({_OTHER}, {_KNOWN})")
     if series is not None:
         terms.append("(series_id = ? OR name = ?)")
         values += [_storable(series)] * 2
@@ -122,8 +129,9 @@ def select(
 
 
 def last_of(connection: sqlite3.Connection, series_ids: Iterable[str]) -> dict[str, SeriesEvent]:
-    query = """SELECT event FROM events INDEXED BY events_by_series
-        WHERE series_id = ? AND crossing = 0 ORDER BY position DESC LIMIT 1"""
+    query = f"""SELECT event FROM events WHERE position = (
+        SELECT max(position) FROM events INDEXED BY events_by_series
+        WHERE series_id = ? AND crossing IN ({_OTHER}, {_KNOWN}))"""
     return {
         wanted: _EVENT.decode(text)
         for wanted in series_ids

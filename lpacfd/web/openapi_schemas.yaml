@@ -128,6 +128,14 @@ Series:
     changes:
       type: object
       properties: {structure: {type: integer}, scale: {type: integer}, level: {type: integer}}
+    known_changes: {type: integer, description: These are not among `changes`.}
+    watch:
+      description: Whether it can raise an alarm now and, if not or only a blunted one, why.
+      type: object
+      properties:
+        state: {enum: [full, blunted, blind]}
+        reason: {type: [string, "null"]}
+        text: {type: string}
     crossings: {type: integer}
 
 SeriesList:
@@ -193,6 +201,11 @@ Event:
     before: {$ref: "#/components/schemas/Pacf"}
     after: {$ref: "#/components/schemas/Pacf"}
     summary: {type: string, description: "What happened, in plain words."}
+    known: {type: boolean, description: "A change into known behaviour, which raises no alert."}
+    last_seen:
+      description: When the series last had the behaviour that it has changed into, if ever.
+      type: [string, "null"]
+      format: date-time
 
 EventList:
   type: object

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from lpacfd.detect.event import CHANGE_KINDS
+from lpacfd.detect.watch import WATCHES
 from lpacfd.engine.row import STATUSES
 from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.prometheus_names import label_names
@@ -131,7 +132,22 @@ def _families(fleet: FleetSnapshot, labels: list[str], health: Health) -> Iterat
         "Evidence that the series differs from its baseline; 1 is the alarm threshold.",
         fleet.score.tolist(),
     )
-    yield split("lpacfd_changes_total", "Changes raised.", "kind", CHANGE_KINDS, changes)
+    about = "Changes into behaviour that is not known."
+    yield split("lpacfd_changes_total", about, "kind", CHANGE_KINDS, changes)
+    yield plain(
+        "lpacfd_known_changes_total",
+        "Changes into known behaviour, which raise no alert.",
+        fleet.known_changes.tolist(),
+    )
+    watches = [f'status="{each.state}",kind="{each.reason or "none"}"' for each in WATCHES]
+    yield (
+        "lpacfd_series_watch",
+        "1, with whether the series can raise an alarm (full, blunted or blind), and why not.",
+        (
+            f"lpacfd_series_watch{{{text},{watches[code]}}} 1\n"
+            for text, code in zip(labels, fleet.watch.tolist(), strict=True)
+        ),
+    )
     muted = [identity in health.muted for identity in fleet.ids]
     firing = zip(fleet.firing.tolist(), fleet.ids, muted, strict=True)
     yield plain(

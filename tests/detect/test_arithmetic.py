@@ -25,7 +25,7 @@ SEEDS = pytest.mark.parametrize("seed", range(4))
 def measure(inputs, first, out):
     reset_block(inputs.block)
     for number in range(len(out)):
-        measure_block(inputs.block, inputs.lattice, inputs.ring, first + 16 * number, 0)
+        measure_block(inputs.block, inputs.lattice, inputs.ring, first + 16 * number)
         for i in range(out.shape[1]):
             out[number, i] = inputs.block.statistics[i]
 

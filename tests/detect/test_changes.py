@@ -8,6 +8,7 @@ import pytest
 from lpacfd import Monitor
 from lpacfd.detect.companions import Companion
 from tests.detect.helpers import JAGGED, SMOOTH, changes, noise, reversed_saw, series
+from tests.support.detection.detectors import alarms
 from tests.support.detection.simulated import slow_drift
 from tests.support.detection.streams import FURTHER, drifting
 
@@ -149,20 +150,21 @@ def test_a_cycle_that_changes_only_its_shape_is_found(seed):
 
 
 @SEEDS
-def test_a_series_that_keeps_switching_is_learned_as_a_cycle(seed):
-    values = series(seed, (SMOOTH, 100_000), (JAGGED, 500))
-    events = changes(values + 10 * (np.arange(len(values)) // 700 % 2))
-    *switches, last = kinds_of(events)
-    assert switches in (["level"] * 4, ["level"] * 5)
-    assert last == "structure"
-    assert events[-1].index > 100_000
+@pytest.mark.parametrize("dwell", [40, 100, 700])
+def test_a_series_that_starts_switching_is_learned_and_still_watched(seed, dwell):
+    values, time = series(seed, (SMOOTH, 50_000), (JAGGED, 1000)), np.arange(51_000)
+    events = changes(values + 10 * (time // dwell % 2) * (time > 3000))
+    *first, last = (event for event in events if not event.known)
+    assert 1 <= len(first) <= 2
+    assert last.index > 50_000
+    assert len(events) < 80
 
 
 @SEEDS
 def test_bursts_that_fill_in_are_found(seed):
     loud = np.arange(10_000) % 160 < 48
     loud[8000:] = True
-    (event,) = changes(series(seed, (SMOOTH, 10_000)) * np.where(loud, 6, 1))
+    (event,) = alarms(changes(series(seed, (SMOOTH, 10_000)) * np.where(loud, 6, 1)))
     assert 8000 < event.index < 8256
 
 

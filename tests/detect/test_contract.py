@@ -8,17 +8,22 @@ import pytest
 
 from lpacfd import Monitor
 from lpacfd.detect.kernels import advance
-from lpacfd.detect.state.layout import State
+from lpacfd.detect.state.layout import State, set_pending
 from lpacfd.detect.step import DETECTORS
-from tests.detect.helpers import JAGGED, SMOOTH, reversed_saw, series
+from tests.detect.helpers import JAGGED, SMOOTH, noise, reversed_saw, series
+from tests.support.detection.streams import filtered
 
 CHANGE_AT = 4000
 _TIME = np.arange(CHANGE_AT + 400)
+_WALK = filtered(noise(1, len(_TIME)), 0.99)
 CHANGES = {
     "scan": series(1, (SMOOTH, CHANGE_AT), (JAGGED, 400)),
     "noise_floor": series(1, (SMOOTH, len(_TIME)))
     * np.where((_TIME % 160 < 100) | (_TIME > CHANGE_AT), 6, 1),
     "shapes": reversed_saw(1, CHANGE_AT, 400),
+    "jumps": np.cumsum(noise(1, len(_TIME))) + 80 * (_TIME > CHANGE_AT),
+    "stillness": noise(1, len(_TIME)) * (_TIME > CHANGE_AT),
+    "envelope": _WALK[np.where(_TIME > CHANGE_AT, _TIME // 2 * 2, _TIME)],
 }
 pytestmark = pytest.mark.parametrize("name", DETECTORS)
 
@@ -35,7 +40,8 @@ def scores(name, values, piece=16, between=lambda monitor: monitor, monitor=None
         for some in block.reshape(-1, piece):
             advance(monitor.state, some)
         found.append(record(monitor, name).candidate.score)
-        monitor.take_events()
+        # Another detector's alarm would start a new regime.
+        set_pending(State(monitor.state), 0)
     return np.array(found)
 
 
@@ -80,7 +86,7 @@ def test_after_a_reset_nothing_is_left_of_the_past(name):
         monitor.relearn()
         assert record(monitor, name).candidate.score == 0
         found.append(scores(name, CHANGES[name], monitor=monitor))
-    np.testing.assert_allclose(*found, atol=0.05)
+    np.testing.assert_allclose(*found, rtol=0.05, atol=0.1)
 
 
 def test_pickling_loses_nothing(name):

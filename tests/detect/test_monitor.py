@@ -172,5 +172,5 @@ def test_a_bad_setting_is_named(settings):
         Monitor(**settings)
 
 
-def test_a_monitor_fits_in_32_kb():
-    assert Monitor().state.nbytes < 30 * 1024
+def test_a_monitor_fits_in_36_kb():
+    assert Monitor().state.nbytes < 36 * 1024

@@ -13,7 +13,7 @@ from lpacfd.detect.baseline.lattice import Lattice
 from lpacfd.detect.settings import MAX_LAG, MonitorSettings, per_lag
 from lpacfd.detect.signal.cleaning import clean_block
 from lpacfd.detect.signal.ring import Ring, next_gap
-from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.decorators import inner, lean, step
 from lpacfd.jit.lanes import (
     LANES,
     greater,
@@ -56,12 +56,16 @@ def per_statistic(settings: MonitorSettings) -> int:
 
 class Block(Record):
     whole: bool
-    """False if the filter reached back across a gap, or before the regime."""
+    """False if the filter reached back across a gap, or has only just started."""
     replayed: bool
     """Whether it is an old block, run again through a new fit."""
     oldest: bool
     """Whether it is the first of those."""
     newest: bool
+    broken: float
+    """The share of late blocks that a gap has spoiled."""
+    fed: int
+    """How many values the filter has taken since it was reset."""
     running_mean: float
     statistics: Floats = run(lambda settings: per_statistic(settings) + LANES)
     local_means: Floats = run(lambda settings: -(-(settings.max_lag + 1) // LANES) * LANES)
@@ -72,11 +76,17 @@ class Block(Record):
     """In standard deviations."""
 
 
-@inner
+@lean
 def reset_block(block: Block) -> None:
-    block.running_mean = 0.0
+    block.running_mean = block.fed = 0
     fill(block.local_means, 0.0)
     fill(block.backward, 0.0)
+
+
+@step
+def skip_block(block: Block) -> None:
+    """There is no baseline to measure it by."""
+    block.whole = False
 
 
 @step
@@ -85,11 +95,14 @@ def place_block(block: Block, replayed: bool, oldest: bool, newest: bool) -> Non
 
 
 @inner
-def measure_block(block: Block, lattice: Lattice, ring: Ring, first: int, earliest: int) -> None:
-    """Run the block from `first` through the filter, which may reach back to `earliest`."""
+def measure_block(block: Block, lattice: Lattice, ring: Ring, first: int) -> None:
+    """Run the block from `first` through the filter."""
     reflections, memory, statistics = lattice.reflections, block.backward, block.statistics
     reach = first - len(reflections)
-    block.whole = reach >= earliest and next_gap(ring, reach, first + BLOCK) == first + BLOCK
+    primed, block.fed = block.fed >= len(reflections), block.fed + BLOCK
+    unbroken = next_gap(ring, reach, first + BLOCK) == first + BLOCK
+    block.whole = primed and unbroken
+    block.broken += (1 - unbroken - block.broken) / BLOCK
 
     values, means, residuals = scratch(BLOCK), scratch(BLOCK), scratch(_MOST_RESIDUALS)
     clean_block(ring, first, lattice.centre, lattice.gain, lattice.quantisation, values)

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from lpacfd.arrays import Floats
 from lpacfd.detect.settings import per_lag
 from lpacfd.detect.signal.cleaning import clean_span
 from lpacfd.detect.signal.ring import Ring, next_gap, slot_of
-from lpacfd.jit.decorators import inner
+from lpacfd.jit.decorators import inner, lean
 from lpacfd.jit.records import Record, run
 from lpacfd.jit.views import scratch
 
@@ -29,6 +31,20 @@ class Lattice(Record):
     """The standard deviation of the values that it was fitted to."""
     innovation_sd: float
     reflections: Floats = run(per_lag)
+
+
+def lattice_numbers(lattice: Lattice) -> Floats:
+    units = lattice.centre, lattice.gain, lattice.quantisation, lattice.spread
+    return np.array([*units, lattice.innovation_sd, *lattice.reflections])
+
+
+@lean
+def load_lattice(lattice: Lattice, numbers: Floats) -> None:
+    """The reverse of `lattice_numbers`."""
+    lattice.centre, lattice.gain, lattice.quantisation = numbers[0], numbers[1], numbers[2]
+    lattice.spread, lattice.innovation_sd = numbers[3], numbers[4]
+    for stage in range(len(lattice.reflections)):
+        lattice.reflections[stage] = numbers[5 + stage]
 
 
 @inner

@@ -11,6 +11,7 @@ is for `policy` to say. `calm` says that no test is near its threshold, so that 
 from lpacfd.detect.baseline.block import Block
 from lpacfd.detect.baseline.lattice import Lattice
 from lpacfd.detect.baseline.regime import Regime
+from lpacfd.detect.signal.activity import Activity
 from lpacfd.detect.signal.ring import Ring
 from lpacfd.detect.tuning import Tuning
 from lpacfd.jit.records import Record
@@ -22,6 +23,7 @@ class Inputs(Record):
     regime: Regime
     lattice: Lattice
     block: Block
+    activity: Activity
 
 
 class Candidate(Record):

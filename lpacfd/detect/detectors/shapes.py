@@ -14,6 +14,7 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.lattice import Lattice
 from lpacfd.detect.detectors.contract import Candidate, Inputs
+from lpacfd.detect.signal.activity import is_interpolated
 from lpacfd.detect.signal.ring import FEWEST_BLOCKS_KEPT, copy_scaled
 from lpacfd.jit.decorators import inner, lean
 from lpacfd.jit.lanes import least, load, store
@@ -82,7 +83,7 @@ def restart_martingales(shapes: Shapes, evolving: bool) -> None:
     shapes.inflation += _EVOLVING_INFLATION * evolving
 
 
-def forgive(shapes: Shapes) -> None:
+def forget(shapes: Shapes) -> None:
     shapes.inflation = 0
 
 
@@ -90,7 +91,9 @@ def forgive(shapes: Shapes) -> None:
 def update(shapes: Shapes, inputs: Inputs, threshold: float, calm: bool) -> None:
     shapes.candidate.score = 0.0
     # A pinned baseline keeps no shapes to tell a recovery by.
-    if inputs.tuning.pinned or not inputs.block.newest:
+    if inputs.tuning.pinned or not (inputs.block.newest and inputs.regime.has_baseline):
+        return
+    if is_interpolated(inputs.activity):
         return
     ring, lattice = inputs.ring, inputs.lattice
     end, age = ring.stored, ring.stored - inputs.regime.start

@@ -12,6 +12,7 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import FIRST_LAG, LEVEL, NOISE, RANGE
 from lpacfd.detect.detectors.contract import Inputs
+from lpacfd.detect.diagnose.finding import LAG_MOVED, Finding
 from lpacfd.detect.diagnose.onset import (
     dynamics_onset,
     just_before,
@@ -19,23 +20,21 @@ from lpacfd.detect.diagnose.onset import (
     run_lattice,
     step_onset,
 )
-from lpacfd.detect.pacf.window import exact_pacf
-from lpacfd.detect.signal.cleaning import MARGIN, clean_span
+from lpacfd.detect.diagnose.stretch import level_of, raw_values
+from lpacfd.detect.signal.cleaning import DITHER_STEPS, clean_span
 from lpacfd.stats.rolling import BLOCK
 
-# Squared z-scores: from which a lag counts as moved, and a kind of change as shown.
-_LAG_MOVED = 9.0
+# The squared z-score from which a kind of change counts as shown.
 _KIND_SHOWN = 14.0
 # What the first lag's must exceed to count towards a change of structure. The others pay double.
 _KIND_PENALTY = 3.0
-# The least move of the PACF that is listed, and how much likelier the first lag is than others.
-_VISIBLE_MOVE = 0.1
-_FIRST_LAG_PRIOR = 1.3
 # A spread that grew or shrank by this factor is mentioned beside another kind of change.
 RESCALED = 1.7
 # From this factor on it is the main change, if the innovations' differs by under this share.
 _PLAINLY_RESCALED = 2.2
 _RESCALED_ALIKE = 0.35
+# A level that has moved by this many of either side's standard deviations is the main change.
+_FAR = 5.0
 # A step's rivals pay this much log likelihood for each lag.
 _RIVAL_PENALTY = 2.0
 # No more than this many values are looked at.
@@ -52,21 +51,17 @@ _DISTURBED_POWER = 30.0
 _PASSED_POWER = 2.0
 
 
-class Diagnosis:
-    """The latest `span` values, which differ from the baseline. Places are ring positions."""
-
-    phrase = ""
-    """What the readings do now, where the PACF does not tell it."""
+class Diagnosis(Finding):
+    """The latest `span` values, which differ from the baseline."""
 
     def __init__(self, inputs: Inputs, span: int, shifts: Floats, errors: Floats) -> None:
         """`shifts` are those of the block statistics, and `errors` their variances by chance."""
-        self._inputs, self._lattice = inputs, inputs.lattice
+        super().__init__(inputs, span)
         ring, lattice = inputs.ring, inputs.lattice
-        self.end = ring.stored - MARGIN
-        self.span = span
+        self._lattice = lattice
         self.shifts = shifts.copy()
-        self.z = shifts / np.sqrt(errors + 1e-300)
-        self.oldest = max(inputs.regime.start + MARGIN, self.end - len(ring.values) + 2 * BLOCK)
+        self.errors = np.sqrt(errors + 1e-300)
+        self.z = shifts / self.errors
         held = min(self.end - self.oldest, _MOST_VALUES) // BLOCK * BLOCK
         self._values = np.empty(held)
         units = lattice.centre, lattice.gain, lattice.quantisation
@@ -75,11 +70,6 @@ class Diagnosis:
         np.clip(self._values, -1e30, 1e30, out=self._values)
         self._in_reach = self.span + 2 * BLOCK + inputs.tuning.max_lag <= held
 
-    @property
-    def count(self) -> int:
-        """How many of the changed values the ring still holds."""
-        return self.end - max(self.start, self.oldest)
-
     @cached_property
     def _shifted_lags(self) -> tuple[int, ...]:
         """The lags whose statistics moved, most telling first. At least one."""
@@ -87,19 +77,7 @@ class Diagnosis:
         # A move at any lag leaks into the others, and the first is the likeliest source.
         squares[0] += _KIND_PENALTY + 1
         order = np.argsort(-squares, kind="stable")
-        return (int(order[0]) + 1, *(int(i) + 1 for i in order[1:] if squares[i] > _LAG_MOVED))
-
-    def moved_lags(self, before: Floats, after: Floats) -> tuple[int, ...]:
-        """The lags at which the PACF clearly moved, the most telling first. At least one."""
-        moves = abs(after - before)
-        squares = moves**2 * self.count / np.maximum(1 - np.maximum(before**2, after**2), 0.1)
-        # Over a short stretch some lag always moves by chance, so the statistics must agree.
-        support = squares + np.minimum(self.z[FIRST_LAG:] ** 2, 2 * squares)
-        support[0] *= _FIRST_LAG_PRIOR
-        first = int(np.argmax(support))
-        clear = (squares > 1.5 * _LAG_MOVED) & (moves > max(_VISIBLE_MOVE, moves[first] / 3))
-        order = np.argsort(-moves, kind="stable")
-        return (first + 1, *(int(i) + 1 for i in order if clear[i] and i != first))
+        return (int(order[0]) + 1, *(int(i) + 1 for i in order[1:] if squares[i] > LAG_MOVED))
 
     @property
     def noise_ratio(self) -> float:
@@ -116,6 +94,8 @@ class Diagnosis:
         # A step or a new scale disturbs the other statistics for a moment, so the values must tell.
         if self._is_step:
             return ("level", *self._shown_since(self._level_start, "structure", "scale"))
+        if self._has_moved_far:
+            return ("level", *self._shown_since(self._level_start, "scale"))
         if self._is_rescaled:
             return ("scale", *self._shown_since(self._dynamics_start, "structure"))
         if level and (abs(self.shifts[LEVEL]) > 1 or not structure):
@@ -155,6 +135,13 @@ class Diagnosis:
             )
             rivals.append(gain / 2 - _RIVAL_PENALTY * len(design))
         return bool(self._step[0] > max(rivals))
+
+    @property
+    def _has_moved_far(self) -> bool:
+        """Whether the level has moved by far more than either side's spread, as at a stop."""
+        latest = self._values[-BLOCK:]
+        before = self._values[: -self.span].mean() if self._in_reach else 0.0
+        return bool(abs(latest.mean() - before) > _FAR * max(latest.std(), self._lattice.spread))
 
     @cached_property
     def _is_rescaled(self) -> bool:
@@ -210,7 +197,7 @@ class Diagnosis:
         innovations = self._filtered[0]
         count = min(self.end - self._dynamics_start, len(innovations))
         old = innovations[:-count].std() if self._in_reach else self._lattice.innovation_sd
-        before, after = self.spreads(count)
+        before, after = self._spreads(count)
         memory = min(_autocorrelation(self._values[-count:]) ** 2, 0.9)
         earlier = len(self._values) - count * self._in_reach
         return (
@@ -228,7 +215,7 @@ class Diagnosis:
     def _shown_since(self, start: int, *kinds: str) -> list[str]:
         """Those of the kinds that the values since `start` show on their own."""
         count = min(self.end - start, len(self._values))
-        before, after = self.spreads(count)
+        before, after = self._spreads(count)
         moves = self.pacf_between(self.end - count, self.end) - self._inputs.regime.pacf
         shown = {
             "structure": count * max(moves**2) > 1.5 * _KIND_SHOWN,
@@ -237,16 +224,32 @@ class Diagnosis:
         }
         return [kind for kind in kinds if shown[kind]]
 
-    def levels(self, count: int) -> tuple[float, float]:
-        """The mean before and within the last `count` values, in the readings' own units."""
-        after = float(self._values[-count:].mean())
-        before = after - float(self.shifts[LEVEL] * self._lattice.spread)
+    def levels(self) -> tuple[float, float]:
+        ring, start, lattice = self._inputs.ring, self.end - self.count, self._lattice
+        after = level_of(raw_values(ring, start, self.end))
         if self._in_reach and not self.is_creeping:
-            before = float(just_before(self._values, count).mean())
-        centre, gain = float(self._lattice.centre), float(self._lattice.gain)
-        return centre + 2 * before / gain, centre + 2 * after / gain
+            first = max(self.oldest, start - max(4 * self.count, 256))
+            return level_of(raw_values(ring, first, start)), after
+        # The baseline's own values have left the ring.
+        moved = float(self.shifts[LEVEL] * lattice.spread) * 2 / float(lattice.gain)
+        return float(lattice.centre) if self._inputs.regime.is_remembered else after - moved, after
 
-    def spreads(self, count: int) -> tuple[float, float]:
+    def spreads(self) -> tuple[float, float]:
+        unit = 2 / float(self._lattice.gain)
+        dither = (DITHER_STEPS * self._lattice.quantisation) ** 2 / 12
+        before, after = (
+            math.sqrt(max(each**2 - dither, each**2 / 16)) * unit
+            for each in self._spreads(self.count)
+        )
+        return before, after
+
+    def pacf_before(self) -> Floats:
+        if self.oldest + 4 * BLOCK <= self.start < self._inputs.regime.fitted_at:
+            # The fit took in a part of the change.
+            return self.pacf_between(self.oldest, self.start)
+        return self._inputs.regime.pacf.copy()
+
+    def _spreads(self, count: int) -> tuple[float, float]:
         """The spread before and within the last `count` values, over stretches of equal length."""
         if not self._in_reach:
             spread = float(self._lattice.spread)
@@ -259,11 +262,6 @@ class Diagnosis:
     def start(self) -> int:
         """The position at which the change most likely began."""
         return self._level_start if self.kinds[0] == "level" else self._dynamics_start
-
-    def pacf_between(self, first: int, end: int) -> Floats:
-        pacf = np.empty(self._inputs.tuning.max_lag)
-        exact_pacf(self._inputs.ring, self._inputs.tuning.tapered, first, end, pacf)
-        return pacf
 
     def _level_inflation(self) -> float:
         """How much more the mean wanders than it did, now that the dynamics may be others."""

@@ -54,6 +54,14 @@ def level_onset(values: Floats, span: int, direction: float) -> int:
     return int(after[BLOCK + np.argmax(fit[BLOCK : -BLOCK // 2])])
 
 
+def mean_onset(series: Floats, most: int, fewest: int = BLOCK) -> int:
+    """Of a move of the mean in either direction, within the last `most`: least squares."""
+    after = np.arange(len(series) - 1, 0, -1)
+    fit = abs(np.cumsum(series - series.mean())[:-1]) / np.sqrt(after * (len(series) - after))
+    allowed = (after <= min(most, len(series) - BLOCK // 2)) & (after >= fewest)
+    return int(after[np.argmax(np.where(allowed, fit, -1.0))])
+
+
 def dynamics_onset(innovations: Floats, columns: Floats, span: int) -> int:
     """Of new dynamics or a new scale: the posterior median, under a refit of these residuals."""
     count, reach = span, min(2 * span + BLOCK, len(innovations) - BLOCK)

@@ -21,11 +21,11 @@ _LEFT_BY_SCALE = 0.3
 
 
 class _Pattern(Diagnosis):
-    is_unclear = is_passing = is_creeping = False
+    is_creeping = False
 
     def __init__(self, inputs: Inputs, span: int) -> None:
         width = FIRST_LAG + inputs.tuning.max_lag
-        super().__init__(inputs, span, np.zeros(width), np.ones(width))
+        super().__init__(inputs, span, np.zeros(width), np.zeros(width))
         self.span = min(span, len(self._values) - 2 * SHAPE)
         self._in_reach = True
 
@@ -41,7 +41,7 @@ class RisenFloor(_Pattern):
 
     @cached_property
     def kinds(self) -> tuple[str, ...]:
-        before, after = self.spreads(self.span)
+        before, after = self._spreads(self.span)
         return ("scale",) if after > RESCALED * before else ("structure",)
 
 

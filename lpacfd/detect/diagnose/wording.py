@@ -6,7 +6,7 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.detectors.contract import Inputs
-from lpacfd.detect.diagnose.diagnosis import Diagnosis
+from lpacfd.detect.diagnose.finding import Finding
 
 # Set so that the changes of the benchmark `changes` are told as a person would tell them.
 # A spectrum's peak is an oscillation if it stands this many times above the troughs on both sides.
@@ -19,30 +19,30 @@ _PLAIN_MOVE = 0.3
 
 def describe_change(
     inputs: Inputs,
-    diagnosis: Diagnosis,
+    finding: Finding,
     kind: str,
     lags: tuple[int, ...],
     before: Floats,
     after: Floats,
     companion: str,
 ) -> str:
-    count = diagnosis.count
+    count = finding.count
     subject, raised = _subject(inputs), f"; raised by {companion}" if companion else ""
-    if inputs.ring.repeats >= max(count - 8, 24):
+    if inputs.ring.repeats >= max(count - 8, 24) and finding.spreads()[0]:
         value = inputs.ring.values[inputs.ring.slot - 1]
         return f"The {subject} are stuck at {value:.6g}{raised}."
 
-    phrases = {"level": _level(diagnosis, count), "scale": _scale(inputs, diagnosis, count)}
+    phrases = {"level": _level(finding), "scale": _scale(finding)}
     note = "" if subject == "readings" else f" (of the {subject})"
     if lags:
         was, now = before[lags[0] - 1], after[lags[0] - 1]
         if abs(now - was) < _SLIGHT_MOVE:
-            dynamics, note = _predictability(diagnosis.noise_ratio), ""
+            dynamics, note = _predictability(finding.noise_ratio), ""
         else:
             dynamics = _dynamics(before, after, lags[0], count)
             note = f" (PACF at lag {lags[0]} went from {was:+.2f} to {now:+.2f})"
-        phrases["structure"] = f"the {subject} {diagnosis.phrase or dynamics}"
-    others = [each for each in diagnosis.kinds if each != kind]
+        phrases["structure"] = f"the {subject} {finding.phrase or dynamics}"
+    others = [each for each in finding.kinds if each != kind]
     text = ", and ".join(phrases[each] for each in (kind, *others))
     return f"{text[0].upper()}{text[1:]}{note}{raised}."
 
@@ -57,8 +57,8 @@ def _subject(inputs: Inputs) -> str:
     return noun if power == 1 else f"squared {noun}" if power == 2 else f"powers of the {noun}"
 
 
-def _level(diagnosis: Diagnosis, count: int) -> str:
-    before, after = diagnosis.levels(count)
+def _level(finding: Finding) -> str:
+    before, after = finding.levels()
     # Enough digits to show the step to two of its own.
     step = abs(after - before)
     if not 0 < step < math.inf:
@@ -68,18 +68,20 @@ def _level(diagnosis: Diagnosis, count: int) -> str:
     return f"the level went {way} from {before:.{digits}g} to {after:.{digits}g}"
 
 
-def _scale(inputs: Inputs, diagnosis: Diagnosis, count: int) -> str:
-    before, after = diagnosis.spreads(count)
-    ratio, unit = after / before, 2 / float(inputs.lattice.gain)
+def _scale(finding: Finding) -> str:
+    before, after = finding.spreads()
+    if not before:
+        return f"the readings have started to vary, by ±{after:.3g}"
+    ratio = after / before
     if ratio > 1e6:
-        return f"the spread grew more than a million times, from ±{before * unit:.3g}"
+        return f"the spread grew more than a million times, from ±{before:.3g}"
     if ratio > 2.3:
         how = f"grew {ratio:,.{0 if ratio > 9 else 1}f} times"
     elif ratio > 1:
         how = "about doubled" if ratio > 1.75 else f"grew by {ratio - 1:.0%}"
     else:
         how = "about halved" if 0.43 < ratio < 0.57 else f"shrank by {min(1 - ratio, 0.99):.0%}"
-    return f"the spread {how}, from ±{before * unit:.3g} to ±{after * unit:.3g}"
+    return f"the spread {how}, from ±{before:.3g} to ±{after:.3g}"
 
 
 def _predictability(noise_ratio: float) -> str:

@@ -10,7 +10,7 @@ from lpacfd.jit.views import cut, fill, scratch
 from lpacfd.stats.levinson import levinson
 from lpacfd.stats.rolling import BLOCK, MOMENTS, accumulate, autocovariance
 
-WARMING, LIVE, FLAT = 0, 1, 2
+FILLING, LIVE, FLAT = 0, 1, 2
 
 # These two keep the rolled PACF within 1e-8 of the direct one. The sums are rebuilt after this
 # many windows, and sooner if the variance falls to this share of the most energy they have held.
@@ -38,7 +38,7 @@ class Window(Record):
 
 @step
 def status_of(ring: Ring, tuning: Tuning, repeats: int) -> int:
-    return WARMING if ring.stored < tuning.window else FLAT if repeats >= tuning.window else LIVE
+    return FILLING if ring.stored < tuning.window else FLAT if repeats >= tuning.window else LIVE
 
 
 @step

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import FIRST_LAG, LEVEL, NOISE, RANGE, per_statistic
-from lpacfd.detect.diagnose.diagnosis import Diagnosis
+from lpacfd.detect.diagnose.finding import Finding
 from lpacfd.detect.settings import per_lag
 from lpacfd.jit.records import Record, run
 
@@ -30,35 +30,35 @@ def reset_last_change(last: LastChange) -> None:
     last.drift_until = 0
 
 
-def is_slow(diagnosis: Diagnosis) -> bool:
-    return diagnosis.span >= 4 * _SLOW_SPAN or diagnosis.is_creeping
+def is_slow(finding: Finding) -> bool:
+    return finding.span >= 4 * _SLOW_SPAN or finding.is_creeping
 
 
-def drifts_on(last: LastChange, diagnosis: Diagnosis, now: int, age: int) -> bool:
+def drifts_on(last: LastChange, finding: Finding, now: int, age: int) -> bool:
     """Whether the series is moving on the way it went at the last change, not long ago."""
-    was, way = last.direction, _direction(diagnosis)
+    was, way = last.direction, _direction(finding)
     aligned = was @ way > _SAME_DIRECTION * np.linalg.norm(was) * np.linalg.norm(way)
-    return _is_gradual(last, diagnosis, age) and bool(aligned) and now < last.drift_until
+    return _is_gradual(last, finding, age) and bool(aligned) and now < last.drift_until
 
 
-def note_change(last: LastChange, diagnosis: Diagnosis, pacf: Floats, now: int, age: int) -> None:
-    last.gradual = _is_gradual(last, diagnosis, age)
-    last.pacf[:], last.direction[:] = pacf, _direction(diagnosis)
-    pace = age if diagnosis.is_creeping else min(age, 16 * diagnosis.span)
-    last.drift_until = now + max(32 * diagnosis.span, 8 * pace * last.gradual)
+def note_change(last: LastChange, finding: Finding, pacf: Floats, now: int, age: int) -> None:
+    last.gradual = _is_gradual(last, finding, age)
+    last.pacf[:], last.direction[:] = pacf, _direction(finding)
+    pace = age if finding.is_creeping else min(age, 16 * finding.span)
+    last.drift_until = now + max(32 * finding.span, 8 * pace * last.gradual)
 
 
-def _is_gradual(last: LastChange, diagnosis: Diagnosis, age: int) -> bool:
+def _is_gradual(last: LastChange, finding: Finding, age: int) -> bool:
     span = min(_SLOW_SPAN / 4 if last.gradual else _SLOW_SPAN, age / 3.5)
-    return is_slow(diagnosis) or diagnosis.span >= span
+    return is_slow(finding) or finding.span >= span
 
 
-def _direction(diagnosis: Diagnosis) -> Floats:
+def _direction(finding: Finding) -> Floats:
     """The z-scores of the statistics of its kind, less what chance alone would give."""
-    z, statistics = diagnosis.z, np.arange(len(diagnosis.z))
+    z, statistics = finding.z, np.arange(len(finding.z))
     own = {
         "structure": statistics >= FIRST_LAG,
         "scale": (statistics == RANGE) | (statistics == NOISE),
         "level": statistics == LEVEL,
     }
-    return np.where(own[diagnosis.kinds[0]], z - np.clip(z, -2, 2), 0.0)
+    return np.where(own[finding.kinds[0]], z - np.clip(z, -2, 2), 0.0)

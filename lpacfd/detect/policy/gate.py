@@ -1,12 +1,11 @@
 """The one place that holds an alarm back, and says why."""
 
-from lpacfd.jit.decorators import lean
+from lpacfd.jit.decorators import lean, step
 from lpacfd.jit.records import Record
 from lpacfd.stats.rolling import BLOCK
 
-HOLDS = (None, "resting", "settling", "cycle")
-"""By the codes that `hold_reason` gives."""
-OPEN, RESTING, SETTLING, CYCLE = range(len(HOLDS))
+OPEN, WARMING, RESTING, PUT_OFF, SETTLING = range(5)
+"""Why an alarm is held back. While a series settles, a change is followed, but raises nothing."""
 
 # The longest that a candidate is put off for: four default windows.
 _LONGEST_DEFERRAL = 1024
@@ -19,25 +18,38 @@ class Gate(Record):
     """Each `until` is a position."""
 
     settling_until: int
+    alarms: int
+    """How many have been raised since it began to settle."""
+    warming_until: int
+    put_off_until: int
     deferrals: int
     """How often the present candidate has been put off."""
-    cycle_until: float
     floor_rests_until: float
 
 
-def reset_gate(gate: Gate) -> None:
-    gate.deferrals = gate.cycle_until = gate.floor_rests_until = 0
+def reset_gate(gate: Gate, until: int) -> None:
+    """Hold all alarms while a first window is learned."""
+    gate.deferrals = gate.floor_rests_until = gate.put_off_until = 0
+    gate.settling_until, gate.warming_until = 0, until
 
 
 @lean
 def hold_reason(gate: Gate, now: int, by_noise_floor: bool) -> int:
+    if now < gate.warming_until:
+        return WARMING
     if by_noise_floor and now < gate.floor_rests_until:
         return RESTING
-    return CYCLE if now < gate.cycle_until else SETTLING if now < gate.settling_until else OPEN
+    return SETTLING if now < gate.settling_until else PUT_OFF if now < gate.put_off_until else OPEN
 
 
-def settle(gate: Gate, until: int) -> None:
+def settle(gate: Gate, now: int, until: int) -> None:
+    """After an alarm."""
+    gate.alarms = gate.alarms + 1 if now < gate.settling_until else 1
     gate.deferrals, gate.settling_until = 0, until
+
+
+def release(gate: Gate) -> None:
+    gate.deferrals = gate.settling_until = 0
 
 
 def defer(gate: Gate) -> None:
@@ -45,14 +57,15 @@ def defer(gate: Gate) -> None:
     gate.deferrals += 1
 
 
+@step
+def drop_deferrals(gate: Gate) -> None:
+    gate.deferrals = 0
+
+
 def put_off(gate: Gate, now: int) -> None:
     """Look at it again later, and later still each time."""
     defer(gate)
-    gate.settling_until = now + min(BLOCK * gate.deferrals, _LONGEST_DEFERRAL)
-
-
-def learn_cycle(gate: Gate, until: float) -> None:
-    gate.cycle_until = until
+    gate.put_off_until = now + min(BLOCK * gate.deferrals, _LONGEST_DEFERRAL)
 
 
 def rest_noise_floor(gate: Gate, now: int, budget: float) -> None:

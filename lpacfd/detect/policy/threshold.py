@@ -4,7 +4,6 @@ import math
 
 from lpacfd.jit.decorators import inner, step
 from lpacfd.jit.records import Record
-from lpacfd.stats.rolling import BLOCK
 
 # The statistic that Gaussian noise stays under for a budget is slope · ln(budget) - offset. Both
 # are fitted to the benchmark `budgets`.
@@ -19,15 +18,10 @@ _NEAR_MISS_FADES = 12
 # The two balance near zero on Gaussian noise.
 _NEAR_MISS_INFLATION = 0.5
 _NEAR_MISS_RELIEF = 0.00015
-# A false alarm raises it by this share, which fades over so many budgets.
-_FALSE_ALARM_INFLATION = 0.35
-_FALSE_ALARM_FADE = 4.0
 _MOST_INFLATION = 2.0
 
 
 class Threshold(Record):
-    by_false_alarms: float
-    """The share by which they have raised it."""
     by_near_misses: float
     near_miss: float
     """The size of the one under way."""
@@ -36,14 +30,13 @@ class Threshold(Record):
 
 
 def reset_threshold(threshold: Threshold) -> None:
-    threshold.by_false_alarms = threshold.by_near_misses = 0
+    threshold.by_near_misses = 0
 
 
 @inner
 def next_threshold(threshold: Threshold, budget: float) -> float:
-    threshold.by_false_alarms *= 1 - BLOCK / (_FALSE_ALARM_FADE * budget)
     gaussian = _THRESHOLD_SLOPE * math.log(budget) - _THRESHOLD_OFFSET
-    return gaussian * (1 + threshold.by_false_alarms + threshold.by_near_misses)
+    return gaussian * (1 + threshold.by_near_misses)
 
 
 @step
@@ -62,11 +55,3 @@ def note_near_miss(threshold: Threshold, statistic: float, blocks: int) -> None:
         inflation += _NEAR_MISS_INFLATION * (threshold.near_miss - 1) * (1 + inflation)
         threshold.near_miss = 0.0
     threshold.by_near_misses = min(_MOST_INFLATION, max(0.0, inflation - _NEAR_MISS_RELIEF))
-
-
-def note_false_alarm(threshold: Threshold) -> float:
-    """Returns the factor by which the threshold rose."""
-    was = threshold.by_false_alarms
-    rise = min(_FALSE_ALARM_INFLATION, _MOST_INFLATION - was)
-    threshold.by_false_alarms += rise
-    return float(1 + rise / (1 + was + threshold.by_near_misses))

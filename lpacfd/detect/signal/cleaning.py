@@ -7,8 +7,8 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.signal.ring import Ring, copy_scaled
-from lpacfd.jit.decorators import inner, lean
-from lpacfd.jit.lanes import greater, lesser, load, store, total
+from lpacfd.jit.decorators import inner, lean, step
+from lpacfd.jit.lanes import Lanes, greater, lesser, load, store, total
 from lpacfd.jit.views import scratch
 from lpacfd.stats.rolling import BLOCK
 
@@ -23,7 +23,20 @@ _SPIKE_NEIGHBOURS = 2.0
 # It also stands this far above the block's mean such distance: many spikes are the signal.
 _SPIKE_CROWD = 4.0
 # The dither's width in quantisation steps. Set on "coarse ADC" and "sparse counts".
-_DITHER_STEPS = 1.5
+DITHER_STEPS = 1.5
+
+
+@step
+def running_median(values: Floats, first: int) -> Lanes:
+    """The medians of five, about the 16 values from `first` + 2."""
+    a, b, c, d = (
+        load(values, first),
+        load(values, first + 1),
+        load(values, first + 3),
+        load(values, first + 4),
+    )
+    low, high = greater(lesser(a, b), lesser(c, d)), lesser(greater(a, b), greater(c, d))
+    return greater(lesser(low, high), lesser(greater(low, high), load(values, first + 2)))
 
 
 @inner
@@ -39,7 +52,7 @@ def clean_block(
     store(medians, 0, median)
     store(excess, 0, abs(values - median) - _SPIKE_NEIGHBOURS * abs(high - low))
     limit = max(_SPIKE_MOVES, _SPIKE_CROWD * total(abs(values - median)) / BLOCK)
-    width = _DITHER_STEPS * quantisation
+    width = DITHER_STEPS * quantisation
     for i in range(BLOCK):
         # A hash of the position, so that a replay gives the same.
         bits = np.uint32(np.uint32(first + i & 0xFFFFFFFF) * np.uint32(0x9E3779B1))

@@ -85,6 +85,11 @@ def note_skipped(ring: Ring, count: int) -> None:
     ring.skipped += count
 
 
+def index_of(ring: Ring, position: int) -> int:
+    """The reading, counted from 0, that a recent position holds."""
+    return max(0, ring.count - (ring.stored - position))
+
+
 @inner
 def slot_of(ring: Ring, position: int) -> int:
     """Where in the ring a recent position lies."""
@@ -107,6 +112,20 @@ def copy_scaled(ring: Ring, first: int, centre: float, gain: float, out: Floats)
     for i in range(count):
         one = (0.5 * values[slot] - 0.5 * centre) * gain
         out[i] = min(_LARGEST_SCALED, max(-_LARGEST_SCALED, one))
+        slot = slot + 1 if slot + 1 < len(values) else 0
+
+
+@exact
+def copy_eighths(ring: Ring, first: int, out: Floats) -> None:
+    """Fill `out` with x / 8, which is exact, and keeps differences of differences finite."""
+    values, slot = ring.values, slot_of(ring, first)
+    if slot + len(out) <= len(values):
+        source = cut(values, slot, len(out))
+        for i in range(len(out)):
+            out[i] = 0.125 * source[i]
+        return
+    for i in range(len(out)):
+        out[i] = 0.125 * values[slot]
         slot = slot + 1 if slot + 1 < len(values) else 0
 
 

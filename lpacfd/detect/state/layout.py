@@ -6,15 +6,18 @@ format in `formats.py`.
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.detectors.contract import Inputs
+from lpacfd.detect.detectors.envelope import Envelope
+from lpacfd.detect.detectors.jumps import Jumps
 from lpacfd.detect.detectors.noise_floor import NoiseFloor
 from lpacfd.detect.detectors.scan.detector import Scan
 from lpacfd.detect.detectors.shapes import Shapes
+from lpacfd.detect.detectors.stillness import Stillness
+from lpacfd.detect.memory.keeping import Memory
 from lpacfd.detect.pacf.flags import LagFlags
 from lpacfd.detect.pacf.window import Window
 from lpacfd.detect.policy.alarm import Alarm
 from lpacfd.detect.policy.drift import LastChange
 from lpacfd.detect.policy.gate import Gate
-from lpacfd.detect.policy.hindsight import Hindsight
 from lpacfd.detect.policy.threshold import Threshold
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.signal.transform import Transform
@@ -23,7 +26,8 @@ from lpacfd.jit.decorators import step
 from lpacfd.jit.records import Layout, Record, allocate, field_names, read_layout
 
 # What a look leaves for Python to do.
-CROSSING, RECOVERY, INNOVATIONS, BY_SCAN, BY_NOISE_FLOOR, BY_SHAPES = (1 << i for i in range(6))
+CROSSING, RECOVERY, INNOVATIONS, SIGNATURE = 1, 2, 4, 8
+BY_SCAN, BY_NOISE_FLOOR, BY_SHAPES, BY_STILLNESS, BY_ENVELOPE, BY_JUMPS = 16, 32, 64, 128, 256, 512
 
 
 class State(Record):
@@ -39,10 +43,13 @@ class State(Record):
     scan: Scan
     noise_floor: NoiseFloor
     shapes: Shapes
+    jumps: Jumps
+    stillness: Stillness
+    envelope: Envelope
     threshold: Threshold
     gate: Gate
     alarm: Alarm
-    hindsight: Hindsight
+    memory: Memory
     last_change: LastChange
     warm_length: int
     """How much of the array a look is sure to read."""

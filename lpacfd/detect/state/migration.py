@@ -9,6 +9,7 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.regime import reset_regime
+from lpacfd.detect.policy.gate import reset_gate
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.state.formats import STATE_VERSION, saved_layout, version_of
 from lpacfd.detect.state.layout import State, describe_layout, empty_state
@@ -55,7 +56,9 @@ def _migrated(saved: Floats, settings: MonitorSettings) -> Floats:
 
 @functools.lru_cache(maxsize=64)
 def _template(settings: MonitorSettings) -> Floats:
-    inputs = State(buffer := empty_state(settings)).inputs
+    state = State(buffer := empty_state(settings))
+    inputs = state.inputs
+    reset_gate(state.gate, settings.window)
     tune(inputs.tuning, settings)
     reset_regime(inputs.regime, inputs.tuning, 0)
     return buffer

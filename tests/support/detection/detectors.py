@@ -39,4 +39,4 @@ class Watch(Protocol):
 
 
 def alarms(events: list[Event]) -> list[Event]:
-    return [e for e in events if e.kind not in ("crossing", "recovered") and not getattr(e, "known", False)]
+    return [e for e in events if e.kind not in ("crossing", "recovered") and not e.known]

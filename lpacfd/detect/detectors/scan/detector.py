@@ -1,14 +1,14 @@
 """The scan as a detector. Under a pinned baseline it also tells when the series is back."""
 
-from lpacfd.detect.baseline.block import LEVEL
+from lpacfd.arrays import Floats
 from lpacfd.detect.detectors.contract import Candidate, Inputs
 from lpacfd.detect.detectors.scan.effects import set_effects
-from lpacfd.detect.detectors.scan.jumps import add_level, reset_jumps
 from lpacfd.detect.detectors.scan.search import BestSpan, Evidence, reset_search, search_spans
 from lpacfd.detect.detectors.scan.sums import (
     add_block,
     reset_sums,
     restart_spans,
+    resume_sums,
     take_checkpoints,
     unlearn,
 )
@@ -42,7 +42,6 @@ def reset(scan: Scan) -> None:
 @inner
 def _reset_evidence(evidence: Evidence) -> None:
     reset_sums(evidence.sums)
-    reset_jumps(evidence.jumps)
     reset_variance(evidence.variance, len(evidence.sums.totals))
 
 
@@ -55,18 +54,28 @@ def update(scan: Scan, inputs: Inputs, threshold: float, calm: bool) -> None:
     due = block.replayed and block.newest
     if block.whole:
         add_block(sums, block.statistics, evidence.variance.values)
-        add_level(evidence.jumps, block.statistics[LEVEL], sums.blocks)
         if not block.replayed:
             _conclude(
                 scan, search_spans(scan.best, evidence, inputs, threshold, calm, scan.relapse > 0)
             )
             # The more has been learned, the less a block adds to it.
             every = 4 if sums.blocks < 128 else 16 if sums.blocks < 1024 else 128
-            due = sums.blocks % every == 0
+            due = sums.blocks % every == 0 and scan.candidate.score < 1
         take_checkpoints(sums, inputs.regime.maturity)
     if due:
-        estimate_variance(evidence.variance, sums)
-        set_effects(evidence.effects, sums, inputs.lattice, inputs.tuning)
+        _estimate(evidence, inputs)
+
+
+@lean
+def _estimate(evidence: Evidence, inputs: Inputs) -> None:
+    estimate_variance(evidence.variance, evidence.sums)
+    set_effects(evidence.effects, evidence.sums, inputs.lattice, inputs.tuning)
+
+
+def resume(scan: Scan, inputs: Inputs, means: Floats, variances: Floats, blocks: int) -> None:
+    """After a reset, go on from a remembered baseline."""
+    resume_sums(scan.evidence.sums, means, variances, blocks)
+    _estimate(scan.evidence, inputs)
 
 
 @inner

@@ -1,10 +1,9 @@
 """The search: which of the spans that end now differs most from the baseline."""
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.baseline.block import LEVEL, MOST_STATISTICS, per_statistic
+from lpacfd.detect.baseline.block import MOST_STATISTICS, per_statistic
 from lpacfd.detect.detectors.contract import Inputs
 from lpacfd.detect.detectors.scan.effects import Effects
-from lpacfd.detect.detectors.scan.jumps import Jumps, latest_jump
 from lpacfd.detect.detectors.scan.statistic import compare_span, lag_penalty, span_statistic
 from lpacfd.detect.detectors.scan.sums import CHECKPOINTS, SCALES, Sums
 from lpacfd.detect.detectors.scan.variance import LongRunVariance
@@ -24,7 +23,6 @@ class Evidence(Record):
     sums: Sums
     variance: LongRunVariance
     effects: Effects
-    jumps: Jumps
 
 
 class BestSpan(Record):
@@ -64,10 +62,6 @@ def search_spans(
                 continue
             variances = evidence.variance.values
             compare_span(sums, variances, effects.unresolved, scale, number, shifts, errors)
-            if span == 3:
-                jump, error = latest_jump(evidence.jumps, inputs.lattice, blocks, threshold)
-                if jump * jump * errors[LEVEL] > shifts[LEVEL] ** 2 * error:
-                    shifts[LEVEL], errors[LEVEL] = jump, error
             score = span_statistic(shifts, errors, effects.weights, span, penalty, threshold)
             score /= threshold
             highest = max(highest, score if clear else 0.0)

@@ -17,6 +17,7 @@ _PENALTY_LEVEL = 4.0
 # One chance wiggle shows at many lags. Over this many blocks, all but the strongest count half.
 # Set on the benchmark `settings`, for many lags.
 _SHORT_SPAN = 32.0
+_VOUCH = 1.0
 
 
 @step
@@ -49,7 +50,9 @@ def compare_span(
     # A baseline cannot vouch for the level over spans that come close to its own age, and a
     # louder series has a less certain level.
     louder = 1 + max(0.0, min(shifts[RANGE], shifts[NOISE]))
-    level = (errors[LEVEL] + (per_baseline * (sums.blocks - before)) ** 2) * louder * louder
+    level = (
+        (errors[LEVEL] + _VOUCH * (per_baseline * (sums.blocks - before)) ** 2) * louder * louder
+    )
     store(errors, 0, greater(load(errors, 0), level * greater(1 - ramp(), 0.0)))
 
 

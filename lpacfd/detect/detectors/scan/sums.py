@@ -8,6 +8,8 @@ enough to lie before any span that is judged by them.
 
 import math
 
+import numpy as np
+
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import LEVEL, RANGE, per_statistic
 from lpacfd.jit.decorators import inner, step
@@ -102,6 +104,16 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
 def restart_spans(sums: Sums) -> None:
     """Neither test the blocks so far, nor learn from them."""
     sums.clear = 0
+
+
+def resume_sums(sums: Sums, means: Floats, variances: Floats, blocks: int) -> None:
+    """As if it had taken so many blocks with these means, and variances at the first scales."""
+    sums.blocks = sums.learned = blocks
+    sums.means[:], sums.totals[:] = means, blocks * means
+    sums.checkpoints.reshape(-1, len(means))[:] = sums.totals
+    batches = blocks >> np.arange(len(variances))
+    sums.batches.reshape(2, SCALES)[:, : len(batches)] = batches
+    sums.squares.reshape(SCALES, -1)[: len(batches)] = batches[:, None] * variances
 
 
 def unlearn(sums: Sums, blocks: int, shifts: Floats) -> None:

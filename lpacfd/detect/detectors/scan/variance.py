@@ -22,8 +22,8 @@ from lpacfd.jit.records import Record, run
 from lpacfd.jit.views import cut, fill, scratch
 
 # The variance of a block's statistics for Gaussian noise: a little over 1/16 and 1/32.
-_GAUSSIAN_LAG_VARIANCE = 0.066
-_GAUSSIAN_NOISE_VARIANCE = 0.037
+GAUSSIAN_LAG_VARIANCE = 0.066
+GAUSSIAN_NOISE_VARIANCE = 0.037
 
 # How clear a departure from the expected variance must be to be half believed, in squared
 # standard errors. Too low a variance costs false alarms, so that is shrunk most.
@@ -77,10 +77,10 @@ def shrink_batch_means(variances: Floats, sums: Sums) -> None:
     squares, batches, width = sums.squares, sums.batches, len(sums.totals)
     expected = scratch(MOST_STATISTICS)
     for i in range(width):
-        expected[i] = _GAUSSIAN_LAG_VARIANCE
+        expected[i] = GAUSSIAN_LAG_VARIANCE
     expected[LEVEL] = (squares[LEVEL] + 0.1) / (batches[SCALES] + 1)
     expected[RANGE] = (squares[RANGE] + 0.1) / (batches[0] + 1)
-    expected[NOISE] = _GAUSSIAN_NOISE_VARIANCE
+    expected[NOISE] = GAUSSIAN_NOISE_VARIANCE
 
     lags, pooled = width - FIRST_LAG, 1.0
     for scale in range(SCALES):
@@ -125,7 +125,7 @@ def _add_margins(variances: Floats, sums: Sums) -> None:
         found[RANGE] *= youth * youth * _TAILS_RANGE
         for i in range(NOISE, width):
             is_noise = i == NOISE
-            excess = found[i] / (_GAUSSIAN_NOISE_VARIANCE if is_noise else _GAUSSIAN_LAG_VARIANCE)
+            excess = found[i] / (GAUSSIAN_NOISE_VARIANCE if is_noise else GAUSSIAN_LAG_VARIANCE)
             excess = min(max(excess, _LEAST_EXCESS), _MOST_EXCESS) - _LEAST_EXCESS
             found[i] *= youth * (1 + excess * (_TAILS_NOISE if is_noise else _TAILS_LAG))
         # What moves long spans moves the short ones within them.

@@ -1,0 +1,1 @@
+"""What Python does when a look has left it something: the rare, slow half of the monitor."""
