@@ -11,14 +11,12 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from tests.fuzz import load_target, target_names
 
 MODES = {"plain": {"NUMBA_DISABLE_JIT": "1"}, "compiled": {"NUMBA_BOUNDSCHECK": "1"}}
 HANG_SECONDS = 30
-ROUND_RUNS = 250_000
 KERNEL = re.compile("^@(kernel|lean|inlined|apart)", re.MULTILINE)
 
 
@@ -26,7 +24,7 @@ def main():
     parser = argparse.ArgumentParser("python -m tests.fuzz", description=__doc__)
     parser.add_argument("targets", nargs="*", help=f"of {', '.join(target_names())}; default all")
     parser.add_argument("--seconds", type=int, default=600, help="for each target")
-    parser.add_argument("--runs", type=int, default=10**12, help="end each half after so many")
+    parser.add_argument("--runs", type=int, default=-1, help="end each half after so many")
     parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir(), "lpacfd-fuzz"))
     parser.add_argument("--mode", choices=MODES, help="run only this half")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
@@ -39,23 +37,13 @@ def main():
     modes = [options.mode] if options.mode else list(MODES)
     for name in options.targets or target_names():
         for mode in modes:
+            # Numba reads its settings once, on import, so each half needs a process of its own.
+            command = [sys.executable, "-m", "tests.fuzz", name, "--child", f"--mode={mode}"]
+            command += [f"--seconds={options.seconds // len(modes)}", f"--folder={options.folder}"]
+            command += [f"--runs={options.runs}"]
             print(f"{name}, {mode}; corpus and findings are in {options.folder / name}", flush=True)
-            if status := run_rounds(name, mode, options.seconds // len(modes), options):
+            if status := subprocess.call(command, env=os.environ | MODES[mode]):
                 return status
-    return 0
-
-
-def run_rounds(name, mode, seconds, options):
-    """Numba reads its settings once, on import, so each half needs a process of its own. Under
-    atheris a process grows by a few kilobytes a run, so a long half takes several."""
-    deadline, runs = time.monotonic() + seconds, options.runs
-    while runs > 0 and (left := round(deadline - time.monotonic())) > 0:
-        command = [sys.executable, "-m", "tests.fuzz", name, "--child", f"--mode={mode}"]
-        command += [f"--seconds={left}", f"--runs={min(runs, ROUND_RUNS)}"]
-        command += [f"--folder={options.folder}"]
-        if status := subprocess.call(command, env=os.environ | MODES[mode]):
-            return status
-        runs -= ROUND_RUNS
     return 0
 
 
