@@ -22,7 +22,8 @@ _FIGURES = re.compile(r" \([^()]*PACF[^()]*\)")
 @dataclass(frozen=True)
 class Verdict:
     changes: list[tuple[int, str]]
-    """For each, the reading at which it began, and a sentence."""
+    """For each change into new behaviour, the reading at which it began, and a sentence."""
+    known_changes: int
     was_watched: bool
     """A monitor had readings enough to learn what is normal."""
 
@@ -39,9 +40,9 @@ class Verdict:
         def start(event: SeriesEvent) -> int:
             return int(np.searchsorted(latest, event.start_time)) if event.timed else event.start
 
-        changes = [(start(e), _FIGURES.sub("", e.summary)) for e in events if e.is_change]
+        changes = [(start(e), _FIGURES.sub("", e.summary)) for e in events if e.is_alarm]
         condition = engine.condition(key)
-        return cls(changes, bool(condition and condition.was_live))
+        return cls(changes, sum(e.known for e in events), bool(condition and condition.was_live))
 
     def text(self, readings: AnalysedColumn, method: Method, result: LocalPACF) -> str:
         """As comments, so that all from `monitors:` on can be pasted into a config."""
@@ -53,15 +54,23 @@ class Verdict:
             lines.append(f"  From {when}: {sentence}")
         if (more := len(self.changes) - _MOST_LISTED) > 0:
             lines.append(f"  `lpacfd replay` lists the other {more:,} too.")
+        if self.known_changes:
+            often = _often(self.known_changes)
+            lines.append(f"It went back {often} to behaviour seen before, which is no alarm.")
         return "\n".join(f"# {line}" for line in [*lines, _character(method, result)])
 
     def _outcome(self) -> str:
-        if count := len(self.changes):
-            often = {1: "once", 2: "twice"}.get(count, f"{count:,} times")
-            return f"its behaviour changed {often}."
+        if self.changes:
+            return f"its behaviour changed {_often(len(self.changes))}."
+        if self.known_changes:
+            return "a monitor finds nothing new in it."
         if self.was_watched:
             return "a monitor finds no change in it."
         return "it is too short for a monitor to learn what is normal."
+
+
+def _often(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
 def _character(method: Method, result: LocalPACF) -> str:

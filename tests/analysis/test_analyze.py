@@ -107,6 +107,8 @@ def test_it_ends_in_a_verdict(pump):
     assert changed.startswith("# Verdict: its behaviour changed once.")
     assert re.search(r"From 2026-03-01T1(6:[2-5]|7:0)\d:00Z: ", changed) and "PACF" not in changed
     assert re.search("no change.*like noise", verdict(pump[0], "--column", "speed"))
+    (duty,) = simulate(lag_one(np.tile(np.repeat([0.8, -0.8], 1500), 5)), 1, seed=0)
+    assert "It went back" in verdict("-", "--window", 200, stdin="\n".join(map(str, duty)))
     swinging = np.sin(np.arange(120) * np.pi / 6) + np.random.default_rng(0).normal(0, 0.02, 120)
     assert re.search("too short.*every 12 ", verdict("-", stdin="\n".join(map(str, swinging))))
 
