@@ -15,7 +15,7 @@ from lpacfd.formats.mqtt.payload_names import Labels
 from lpacfd.formats.mqtt.payload_values import as_number
 from lpacfd.formats.mqtt.vocabulary import Shape, plain, shape_of
 
-_LONGEST_ID, _LONGEST_RADIO_ID = 200, 23
+_LONGEST_ID, _LONGEST_RADIO_ID = 1024, 23
 _GATEWAYS = frozenset({"gateway", "gatewayid", "gatewaymac", "gw", "gwid", "gwmac"})
 # After so many messages in a row with ids never seen before, a new id has to come twice.
 _STRANGERS, _STRANGE_DEVICES, _RETURNS_TO_TRUST = 8, 64, 4
@@ -178,8 +178,11 @@ def identities_in(fields: dict[str, Any], shape: Shape, has_value: bool) -> list
 def as_id(value: Any) -> str | None:
     if type(value) is int:
         value = str(value) if value.bit_length() <= 128 else None
-    is_id = type(value) is str and 0 < len(value) <= _LONGEST_ID and value.isprintable()
-    return value if is_id else None
+    if type(value) is not str:
+        return None
+    # A PLC pads its strings. One that is cut here is past `limits.max_name_length` anyway.
+    text = value[:_LONGEST_ID].strip("\0 \t\r\n")
+    return (text if text.isprintable() else ascii(text)[1:-1]) or None
 
 
 def as_name(value: Any) -> str | None:

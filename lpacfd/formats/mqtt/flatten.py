@@ -4,24 +4,30 @@ An object's values are named by their path. So are a list's, by position, unless
 records, which name themselves or have times of their own.
 """
 
-from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from lpacfd.formats.mqtt.devices import Devices, Identity, Trust, as_name, looks_generated
 from lpacfd.formats.mqtt.payload_names import Labels, Leaf, Names, PayloadOptions, Unnamed
-from lpacfd.formats.mqtt.payload_values import evident_time, shown, take_labels
-from lpacfd.formats.mqtt.record import Record, resolve_senml, take_apart
+from lpacfd.formats.mqtt.payload_values import take_labels
+from lpacfd.formats.mqtt.quality_marks import QUALITY_KEYS, QualityMarks
+from lpacfd.formats.mqtt.record import Record, take_apart
+from lpacfd.formats.mqtt.record_lists import (
+    COLUMN_KEYS,
+    are_records,
+    from_columns,
+    from_pairs,
+    may_be_named,
+    may_be_records,
+    resolve_senml,
+    set_trust,
+)
 from lpacfd.formats.mqtt.vocabulary import is_container, plain, shape_of
-from lpacfd.formats.quality import is_bad_quality
 from lpacfd.readings.batch import Reason
 from lpacfd.readings.limits import Limits
 
 MAX_CHANNELS = 32
 """A longer list is more likely a waveform, whose samples would use up `limits.max_series`."""
-
-_QUALITY_KEYS = frozenset({"quality", "Quality", "q", "qc", "qualityCode", "StatusCode"})
-_GOOD_IN_OPC_DA = (192, "192")
 
 
 class _Inherited(NamedTuple):
@@ -41,8 +47,7 @@ class Flattener:
         self._zone = zone
         self._names = names
         self._devices = devices
-        self._zero_is_bad: set[str] = set()
-        """Topics that have shown a good quality that is not 0."""
+        self._marks = QualityMarks(limits.max_series)
         self._topic = ""
         self._leaves: list[Leaf] = []
         self._by_position = False
@@ -71,6 +76,8 @@ class Flattener:
 
     def are_named_apart(self, topic: str, items: list[dict[str, Any]]) -> bool:
         """Whether this list, or an earlier one, has shown that the topic's records differ."""
+        if not may_be_named(items, self._options.time_field):
+            return False
         is_apart = False
         for item in resolve_senml(items, self.now):
             record = self._take_apart(item)
@@ -85,8 +92,12 @@ class Flattener:
     def _object(
         self, fields: dict[Any, Any], prefix: str, time: int | Unnamed, labels: Labels
     ) -> None:
-        if not _QUALITY_KEYS.isdisjoint(fields):
-            time = self._plain_quality(fields) or time
+        if not QUALITY_KEYS.isdisjoint(fields):
+            time = self._marks.fault_of_object(self._topic, fields) or time
+        if not (self._by_position or COLUMN_KEYS.isdisjoint(fields)) and list in map(
+            type, fields.values()
+        ):
+            fields = from_columns(fields, self._zone)
         leaves = self._leaves
         for step, value in fields.items():
             name, kind = f"{prefix}{step}", type(value)
@@ -94,17 +105,11 @@ class Flattener:
                 self._object(value, self._parent(name), time, labels)
             elif kind is not list or not value or self._names.is_burst(name):
                 leaves.append((name, value, time, labels))
-            elif self._by_position or not self._list_of_records(name, step, fields, time, labels):
+            elif self._by_position or not (
+                type(value[0]) in (dict, list)
+                and self._records(self._without_containers(name), value, _Inherited(time, labels))
+            ):
                 self._channels(name, value, time, labels)
-
-    def _list_of_records(
-        self, name: str, key: Any, parent: dict[Any, Any], time: int | Unnamed, labels: Labels
-    ) -> bool:
-        if not (items := _as_records(parent[key], key, parent, self._zone)):
-            return True
-        return type(items[0]) in (dict, list) and self._records(
-            self._without_containers(name), items, _Inherited(time, labels)
-        )
 
     def _channels(self, name: str, items: list[Any], time: int | Unnamed, labels: Labels) -> None:
         if len(items) <= MAX_CHANNELS or self._names.is_named_list(name):
@@ -133,47 +138,53 @@ class Flattener:
     def _records(self, path: str, items: list[Any], outer: _Inherited) -> bool:
         """False, having done nothing, if the items are no records."""
         if type(items[0]) is list:
-            items = _from_pairs(items, self._zone)
-        if type(items[0]) is not dict:
+            items = from_pairs(items, self._zone)
+        options = self._options
+        if type(items[0]) is not dict or not (
+            options.field_labels or may_be_records(items, options.time_field)
+        ):
             return False
         labelled = [
-            take_labels(item if type(item) is dict else {}, self._options.field_labels)
+            take_labels(item if type(item) is dict else {}, options.field_labels)
             for item in resolve_senml(items, self.now)
         ]
         records = [self._take_apart(fields) for fields, _ in labelled]
-        if not (any(labels for _, labels in labelled) or _are_records(records, path)):
+        if not (any(labels for _, labels in labelled) or are_records(records, path)):
             return False
         self.found_records = True
-        self._learn_quality(records)
-        _set_trust(records)
+        self._marks.learn(self._topic, records)
+        set_trust(records)
         pairs = list(zip(records, (labels for _, labels in labelled), strict=True))
         if all(record.time is not None for record in records):
             pairs.sort(key=lambda pair: pair[0].time or 0)
         for record, labels in pairs:
-            name = path
-            if (own := record.name) and (
-                (
-                    own.trust == Trust.FIRST
-                    and not (looks_generated(own.value) and plain(own.key) == "id")
-                )
-                or self._devices.tells_apart(self._topic, path, outer.labels, own)
-            ):
-                name = self._joined(path, own.value)
+            name = self._name_of(record.name, path, outer.labels)
             if record.identities and not labels:
                 labels = self._devices.labels(self._topic, name, record.identities)
             self._record(record, name, outer._replace(labels=outer.labels + labels))
         return True
 
+    def _name_of(self, own: Identity | None, path: str, labels: Labels) -> str:
+        if own is None:
+            return path
+        is_plain = own.trust == Trust.FIRST and not (
+            plain(own.key) == "id" and looks_generated(own.value)
+        )
+        is_name = is_plain or self._devices.tells_apart(self._topic, path, labels, own)
+        return self._joined(path, own.value) if is_name else path
+
     def _record(self, record: Record, name: str, outer: _Inherited) -> None:
         time = outer.time
-        if record.time is not None and not _is_bad(time):
+        is_bad = isinstance(time, Unnamed) and time.reason is Reason.BAD_QUALITY
+        if record.time is not None and not is_bad:
             time = record.time
-        own = _Inherited(self._fault(record.fields, record.quality_keys) or time, outer.labels)
+        fault = self._marks.fault(self._topic, record.fields, record.quality_keys)
+        own = _Inherited(fault or time, outer.labels)
         count = len(self._leaves)
         for key, value in record.fields.items():
             if key == record.value_key:
                 self._member(name, key, value, own, is_value=True)
-            elif key not in record.used and not (record.value_key and type(value) is str):
+            elif key not in record.used and not (record.value_key and as_name(value)):
                 self._member(name, key, value, own)
         if len(self._leaves) == count:
             self._leaves.append((name or "value", None, *own))
@@ -198,132 +209,3 @@ class Flattener:
             self._leaves.append((path or key, value, *own))
         elif not self._records(path, value, own):
             self._channels(path or key, value, *own)
-
-    # Quality
-
-    def _learn_quality(self, records: list[Record]) -> None:
-        marks = (record.fields[key] for record in records for key in record.quality_keys)
-        if self._topic not in self._zero_is_bad and any(
-            mark in _GOOD_IN_OPC_DA or (mark == 1 and mark is not True) for mark in marks
-        ):
-            self._distrust_zero()
-
-    def _distrust_zero(self) -> None:
-        if len(self._zero_is_bad) >= self._limits.max_series:
-            self._zero_is_bad.pop()
-        self._zero_is_bad.add(self._topic)
-
-    def _plain_quality(self, fields: dict[str, Any]) -> Unnamed | None:
-        """Outside a record, a number in `quality` may be a signal's. So 192 must come first."""
-        if not shape_of(fields).values:
-            return None
-        keys = [key for key in fields if key in _QUALITY_KEYS]
-        if any(fields[key] in _GOOD_IN_OPC_DA for key in keys):
-            self._distrust_zero()
-        if self._topic not in self._zero_is_bad:
-            keys = [key for key in keys if key == "StatusCode" or not _is_code(fields[key])]
-        return self._fault(fields, keys)
-
-    def _fault(self, fields: dict[str, Any], keys: Sequence[str]) -> Unnamed | None:
-        for key in keys:
-            if (mark := fields[key]) is True:
-                continue
-            if type(mark) is dict:
-                mark = mark.get("Code", mark.get("Symbol"))
-            word = plain(key)
-            # A status is also a machine's own, so only OPC UA's large codes are taken as bad.
-            is_status = word.startswith("status")
-            if is_status and (mark is False or (_is_code(mark) and abs(float(mark)) < 2**16)):
-                continue
-            if is_bad_quality(mark, word == "qc" or self._topic in self._zero_is_bad):
-                return Unnamed(Reason.BAD_QUALITY, f"its {key[:20]} is {shown(mark)}")
-        return None
-
-
-def _is_code(mark: Any) -> bool:
-    if type(mark) is str:
-        return mark.isascii() and mark.isdigit() and len(mark) < 20
-    return type(mark) is float or (type(mark) is int and mark.bit_length() < 64)
-
-
-def _is_bad(time: int | Unnamed) -> bool:
-    return isinstance(time, Unnamed) and time.reason is Reason.BAD_QUALITY
-
-
-def _are_records(records: list[Record], path: str) -> bool:
-    if any(record.name or record.identities or "Payload" in record.fields for record in records):
-        # Equal names with no times, such as each item's `type`, tell nothing apart.
-        signatures = {_signature(record) for record in records}
-        return len(records) == 1 or len(signatures) > 1 or any(one.has_clock for one in records)
-    if not all(record.has_clock for record in records if record.fields):
-        return False
-    # Channels too may each have a time, but then it is the same time.
-    first = next((record for record in records if record.fields), None)
-    return first is not None and bool(
-        not path
-        or first.value_key
-        or len(first.fields.keys() - first.used) == 1
-        or len({record.time for record in records}) > 1
-    )
-
-
-def _signature(record: Record) -> tuple[str, ...]:
-    return tuple(one.value for one in (record.name, *record.identities) if one)
-
-
-def _set_trust(records: list[Record]) -> None:
-    """A record's name and device count at once, and so does what tells two of one name apart."""
-    times = {record.time for record in records}
-    is_sequence = len(records) > 1 and len(times) == len(records)
-    rivals: dict[tuple[Any, ...], list[Identity]] = {}
-    for record in records:
-        devices = [one for one in record.identities if one.trust == Trust.SECOND]
-        first = record.name or next(iter(record.identities), None)
-        words = [one for one in record.identities if not looks_generated(one.value)]
-        for identity in filter(None, (first, *devices[:1], *words)):
-            # Timed samples may each have the number of a database's row.
-            is_row = is_sequence and not identity.is_device and looks_generated(identity.value)
-            identity.trust = Trust.RETURN if is_row else Trust.FIRST
-        sure = (
-            one.value
-            for one in (record.name, *record.identities)
-            if one and one.trust == Trust.FIRST
-        )
-        rival = rivals.setdefault((record.time, *sure), record.identities)
-        for one, other in zip(rival, record.identities, strict=False):
-            if one.key == other.key and one.value != other.value:
-                one.trust = other.trust = Trust.FIRST
-                break
-
-
-def _from_pairs(items: list[Any], zone: tzinfo) -> list[Any]:
-    """`[[time, value], …]` and `[[name, value], …]` as records."""
-    if all(type(item) is list and len(item) == 2 for item in items):
-        if all(evident_time(first, zone) is not None for first, _ in items):
-            return [{"time": first, "value": value} for first, value in items]
-        if all(as_name(first) for first, _ in items):
-            return [{"name": first, "value": value} for first, value in items]
-    return items
-
-
-def _as_records(items: list[Any], key: Any, parent: dict[Any, Any], zone: tzinfo) -> list[Any]:
-    """A list of values beside one of their times or names, as records. The times give none."""
-    if key == "e" and (bases := {base: parent[base] for base in ("bn", "bt") if base in parent}):
-        # LwM2M keeps SenML's bases outside its list.
-        return [bases, *items]
-    if type(key) is not str or type(items[0]) in (dict, list):
-        return items
-    shape = shape_of(parent)
-    for role, columns in (("time", shape.time_columns), ("name", shape.name_columns)):
-        for column in columns:
-            axis = parent[column]
-            if type(axis) is not list or len(axis) != len(items):
-                continue
-            if role == "time" and evident_time(axis[0], zone) is None:
-                continue
-            if role == "name" and not (as_name(axis[0]) and is_container(key)):
-                continue
-            if column == key:
-                return [] if role == "time" else items
-            return [{role: at, "value": value} for at, value in zip(axis, items, strict=True)]
-    return items

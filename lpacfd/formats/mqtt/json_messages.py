@@ -6,7 +6,7 @@ from datetime import tzinfo
 from typing import Any
 
 from lpacfd.errors import InputError
-from lpacfd.formats.mqtt.devices import LONGEST_TURN, Devices, as_id, identities_in, trust_at_once
+from lpacfd.formats.mqtt.devices import LONGEST_TURN, Devices, identities_in, trust_at_once
 from lpacfd.formats.mqtt.envelopes import contents
 from lpacfd.formats.mqtt.flatten import Flattener
 from lpacfd.formats.mqtt.payload_names import (
@@ -22,6 +22,8 @@ from lpacfd.formats.mqtt.payload_values import JsonLines, message_time, pop_fiel
 from lpacfd.formats.mqtt.vocabulary import Shape, shape_of
 from lpacfd.readings.batch import NO_TIME, Reason
 from lpacfd.readings.limits import Limits
+
+_MOST_FLAT = 1024
 
 
 @dataclass(slots=True)
@@ -43,6 +45,7 @@ class JsonMessages:
         self._devices = devices
         self._most_topics = most_remembered(limits)
         self._last_senders: dict[str, _Sender] = {}
+        self._flat_keys: set[tuple[str, ...]] = set()
         self.flattener = Flattener(options, limits, zone, names, devices)
 
     def messages(self, topic: str, content: Any) -> Iterator[list[Leaf] | Unnamed]:
@@ -58,18 +61,42 @@ class JsonMessages:
             yield [(last_level(topic), content, NO_TIME, ())]
 
     def object_leaves(self, topic: str, message: dict[str, Any]) -> list[Leaf] | Unnamed:
-        options, flattener = self._options, self.flattener
-        self._devices.message += 1
+        options = self._options
         time: int | Unnamed = NO_TIME
-        if options.time_field and (written := pop_field(message, options.time_field)) is not None:
+        if field := options.time_field:
+            written = message.pop(field) if field in message else pop_field(message, field)
             try:
-                time = message_time(written, options.time_unit, self._zone)
+                time = (
+                    NO_TIME
+                    if written is None
+                    else message_time(written, options.time_unit, self._zone)
+                )
             except InputError as error:
                 time = Unnamed(Reason.BAD_TIME, str(error))
+        # Most messages are a few numbers, under keys that mean nothing to us.
+        if tuple(message) in self._flat_keys:
+            leaves: list[Leaf] = []
+            for name, value in message.items():
+                if type(value) is dict or type(value) is list:
+                    break
+                leaves.append((name, value, time, ()))
+            else:
+                return leaves
+        return self._any_leaves(topic, message, time)
+
+    def _any_leaves(
+        self, topic: str, message: dict[str, Any], time: int | Unnamed
+    ) -> list[Leaf] | Unnamed:
+        options, flattener = self._options, self.flattener
+        self._devices.message += 1
         labels: Labels = ()
         if options.field_labels:
             message, labels = take_labels(message, options.field_labels)
         shape = shape_of(message)
+        if not (
+            options.field_labels or shape.identifying or shape.may_be_envelope or shape.qualities
+        ):
+            self._remember_flat(message)
         inside = contents(message, shape) if shape.may_be_envelope else None
         fields = message if inside is None else {} if isinstance(inside, Unnamed) else inside
         leaves = flattener.leaves(topic, fields, time)
@@ -90,6 +117,12 @@ class JsonMessages:
             for name, value, when, own in leaves
             if own or name not in keys or inside is not None
         ]
+
+    def _remember_flat(self, message: dict[str, Any]) -> None:
+        if len(self._flat_keys) >= _MOST_FLAT:
+            self._flat_keys.clear()
+        if {dict, list}.isdisjoint(map(type, message.values())) and len("".join(message)) < 1024:
+            self._flat_keys.add(tuple(message))
 
     def _list_messages(self, topic: str, items: list[Any]) -> Iterator[list[Leaf] | Unnamed]:
         flattener, whole = self.flattener, {last_level(topic): items}
@@ -114,7 +147,8 @@ class JsonMessages:
         if leaves is not None and not is_pinned:
             yield leaves
         elif are_messages:
-            yield from (self.object_leaves(topic, item) for item in items)
+            for item in items:
+                yield self.object_leaves(topic, item)
         elif is_pinned:
             yield by_path
         else:
@@ -128,7 +162,7 @@ class JsonMessages:
         if last is None or last.written != written:
             if len(self._last_senders) >= self._most_topics:
                 self._last_senders.clear()
-            is_small = all(as_id(value) or type(value) is float for value in written[:-1])
+            is_small = all(map(_is_small, written[:-1]))
             last = self._last_senders[topic] = _Sender(written if is_small else [])
         elif last.messages > LONGEST_TURN:
             # One more of the same can teach nothing.
@@ -139,6 +173,10 @@ class JsonMessages:
         last.labels = self._devices.labels(topic, "", identities)
         last.messages += 1
         return last.labels
+
+
+def _is_small(value: Any) -> bool:
+    return len(value) < 256 if type(value) is str else type(value) not in (dict, list)
 
 
 def _is_envelope(fields: dict[str, Any]) -> bool:

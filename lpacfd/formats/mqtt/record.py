@@ -15,17 +15,11 @@ from lpacfd.formats.mqtt.devices import (
 )
 from lpacfd.formats.mqtt.payload_values import as_number, evident_time
 from lpacfd.formats.mqtt.vocabulary import Shape, plain, shape_of
-from lpacfd.units import NS
-
-# SenML takes a smaller time as seconds from now.
-_SENML_ABSOLUTE = 2**28
-_SENML_BASES = frozenset({"bn", "bt", "bv", "bs", "bu", "bver"})
 
 
 @dataclass(slots=True)
 class Record:
     fields: dict[str, Any]
-    shape: Shape
     value_key: str | None
     time: int | None
     has_clock: bool
@@ -41,7 +35,7 @@ class Record:
 def take_apart(fields: dict[str, Any], zone: tzinfo, time_field: str | None) -> Record:
     shape = shape_of(fields)
     value_key = _value_key(fields, shape)
-    used = {*shape.descriptions}
+    used = {*shape.descriptions, *(key for key in shape.remarks if as_name(fields[key]))}
     time, has_clock = None, False
     for key in (time_field, *shape.times) if time_field in fields else shape.times:
         found = evident_time(fields[key], zone)
@@ -66,7 +60,7 @@ def take_apart(fields: dict[str, Any], zone: tzinfo, time_field: str | None) -> 
     if name := _name(fields, shape, identities, used, value_key):
         used.add(name.key)
         identities = [identity for identity in identities if identity is not name]
-    return Record(fields, shape, value_key, time, has_clock, name, identities, quality_keys, used)
+    return Record(fields, value_key, time, has_clock, name, identities, quality_keys, used)
 
 
 def _is_quality(key: str, shape: Shape, value_key: str | None) -> bool:
@@ -115,33 +109,3 @@ def _name(
         if key not in used and key != value_key and (text := as_name(value)):
             return Identity(key, text, Trust.FIRST)
     return None
-
-
-def resolve_senml(items: list[Any], now: int) -> list[Any]:
-    """SenML's records with their base name, time and value applied. Other lists, as they are."""
-    if not all(type(item) is dict for item in items) or not any(map(_is_senml, items)):
-        return items
-    bases: dict[str, Any] = {}
-    records = []
-    for item in items:
-        bases |= {key: item[key] for key in _SENML_BASES & item.keys()}
-        if not (record := {key: item[key] for key in item if key not in _SENML_BASES}):
-            continue
-        record["n"] = f"{str(bases.get('bn', ''))[:1000]}{item.get('n', '')}"
-        record["t"] = as_number(bases.get("bt", 0)) + as_number(item.get("t", 0))
-        for key in {"v", "s"} & item.keys():
-            record[key] = as_number(item[key]) + as_number(bases.get(f"b{key}", 0))
-        if "s" in record and "v" not in record:
-            record["v"] = record.pop("s")
-        records.append(record)
-    if any(record["t"] for record in records):
-        for record in records:
-            record["t"] += now / NS if record["t"] < _SENML_ABSOLUTE else 0
-    return records
-
-
-def _is_senml(item: dict[str, Any]) -> bool:
-    """Or rather, whether it needs SenML's rules: it sets a base, or counts back from now."""
-    if not _SENML_BASES.isdisjoint(item):
-        return True
-    return type(item.get("n")) is str and as_number(item.get("t")) < 0

@@ -42,9 +42,11 @@ _NUMBERED = _words(
 # A list's items are told apart by these too.
 _PLACES = _words("room location zone site line phase axis port")
 _DESCRIPTIONS = _words(
-    "u unit units uom unitofmeasure type datatype valuetype uatype description desc error "
+    "unit units uom unitofmeasure type datatype valuetype uatype description desc error "
     "seq sequence sequencenumber sourcepicoseconds serverpicoseconds endpointurl applicationuri"
 )
+# These describe a value only as text. As a number, `u` is a voltage.
+_REMARKS = _words("u state mode source trend alarm level comment note message format")
 _HOLDERS = _words(
     "device deviceinfo enddeviceids deveuiuplink sensor tags labels meta metadata header"
 )
@@ -54,8 +56,6 @@ _CONTAINER = re.compile(
     r"|d|e|sensors|variables|fields|messages|payload|body|results|entries|events|telemetry|batch"
     r"|devices|nodes|channels|registers|signals|parameters|observations|series|timeseries"
 )
-_TIME_COLUMNS = _words("timestamps times ts t time timestamp")
-_NAME_COLUMNS = _words("names tags keys tagnames")
 _IDENTIFYING = {*_NAMES, *_VALUE_NAMES, *_DEVICES, *_DEVICE_NOUNS, *_NUMBERED, *_HOLDERS}
 LORAWAN_MARKS = frozenset({"enddeviceids", "deveuiuplink", "rxinfo", "txinfo", "payloadfields"})
 _ENVELOPES = {*LORAWAN_MARKS, "fcnt", "messagetype", "datasetwriterid"}
@@ -79,10 +79,9 @@ class Shape:
     numbered: tuple[str, ...]
     places: tuple[str, ...]
     descriptions: tuple[str, ...]
+    remarks: tuple[str, ...]
     holders: tuple[str, ...]
     """Objects that say where a message comes from."""
-    time_columns: tuple[str, ...]
-    name_columns: tuple[str, ...]
     identifying: tuple[str, ...]
     """All that may say whose a message is."""
     may_be_envelope: bool
@@ -115,9 +114,8 @@ def shape_of(fields: dict[str, Any]) -> Shape:
         numbered=among(_NUMBERED),
         places=among(_PLACES),
         descriptions=among(_DESCRIPTIONS),
+        remarks=among(_REMARKS),
         holders=among(_HOLDERS),
-        time_columns=among(_TIME_COLUMNS),
-        name_columns=among(_NAME_COLUMNS),
         identifying=tuple(key for word, key in spellings.items() if word in _IDENTIFYING),
         may_be_envelope=not _ENVELOPES.isdisjoint(spellings),
     )

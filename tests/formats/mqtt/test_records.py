@@ -172,6 +172,14 @@ FORMS = {
         [{"phase": "L1", "v": 230, "p": 5, "q": -4}],
         {"L1": [230], "L1.p": [5], "L1.q": [-4]},
     ),
+    "a voltage called u": (
+        [{"phase": "L1", "u": 230, "i": "5"}],
+        {"u{phase=L1}": [230], "i{phase=L1}": [5]},
+    ),
+    "samples with a remark": (
+        [{"ts": T + at, "value": 1, "state": state} for at, state in enumerate(["on", "off"])],
+        {"value": [(0, 1), (1, 1)]},
+    ),
     "a machine's own status": ([{"name": "m", "status": "fault", "rpm": 3}], {"m.rpm": [3]}),
     "samples": (
         {"tag": "x", "samples": [{"value": at, "timeStamp": ISO(at)} for at in (0, 1)]},
@@ -309,6 +317,9 @@ def test_a_config_that_names_a_path_keeps_its_series(message, settings, name):
 def test_a_records_name_is_held_to_the_limits():
     batch = read(kepware(("n" * 21, 1, True, 0)), limits=Limits(max_name_length=20))
     assert (len(batch), batch.drops.counts["bad_name"]) == (0, 1)
+    assert series(read(kepware(("n" * 5000, 1, True, 0), ("Flow\0\0", 2, True, 0)))) == {
+        "Flow": [(0, 2)]
+    }
 
 
 def test_the_manuals_examples():

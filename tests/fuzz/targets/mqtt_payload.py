@@ -7,6 +7,7 @@ import numpy as np
 
 from lpacfd.formats.mqtt.payload import PayloadReader
 from lpacfd.formats.mqtt.payload_names import PayloadOptions
+from lpacfd.formats.mqtt.record_lists import COLUMN_KEYS
 from lpacfd.formats.mqtt.vocabulary import shape_of
 from lpacfd.readings.keys import split_key
 from lpacfd.readings.limits import Limits
@@ -63,8 +64,8 @@ def is_plain(node):
     """It has no records, envelope or sender, whose names and times are no values themselves."""
     if isinstance(node, dict):
         shape = shape_of(node)
-        is_special = shape.identifying or shape.may_be_envelope or shape.time_columns
-        return not (is_special or shape.name_columns) and all(map(is_plain, node.values()))
+        is_special = shape.identifying or shape.may_be_envelope or COLUMN_KEYS & node.keys()
+        return not is_special and all(map(is_plain, node.values()))
     return not (isinstance(node, list) and any(isinstance(one, dict | list) for one in node))
 
 
