@@ -70,7 +70,7 @@ class Alerting:
         new = [
             event for event in events if event.kind != "crossing" and self._outbox.is_new(event.id)
         ]
-        self._news += new
+        self._news += (event for event in new if not event.known)
         self._save(self._lifecycle.record(new, engine, now_ns))
 
     def tick(self, engine: Conditions, now_ns: int) -> None:

@@ -72,11 +72,10 @@ class Lifecycle:
         changed = []
         for event in events:
             incident = self._open.get((event.key, "change"))
-            if event.kind == "recovered":
-                if incident:
-                    changed.append(self._end(incident, "recovered", now))
-            elif event.is_alarm:
+            if event.is_alarm:
                 changed.append(self._keep(_with_change(incident, event, series, now)))
+            elif incident and _is_return(event, incident):
+                changed.append(self._end(incident, "recovered", now))
         return changed
 
     def advance(self, series: Conditions, now: int) -> list[Incident]:
@@ -123,6 +122,12 @@ class Lifecycle:
     def _end(self, incident: Incident, resolution: Resolution, now: int) -> Incident:
         del self._open[incident.key, incident.cause]
         return replace(incident, ends_at=max(now, incident.starts_at), resolution=resolution)
+
+
+def _is_return(event: SeriesEvent, incident: Incident) -> bool:
+    """A known change within the behaviour that raised the alarm is no way out of it."""
+    elsewhere = all(event.behaviour != alarm.behaviour for alarm in incident.events)
+    return event.kind == "recovered" or (event.known and elsewhere)
 
 
 def _with_change(

@@ -47,9 +47,11 @@ class Muting:
         }
         lapsed = [mute.id for mute in self.mutes.values() if now >= mute.ends_at]
         muted = set().union(*(keys for name, keys in self._covered.items() if name not in lapsed))
-        # After a restart `keys` is empty, and only a lapsed mute tells what it had paused.
-        paused = self.keys.union(*(self._covered[name] for name in lapsed))
-        return MuteSurvey(muted - self.keys, paused - muted, lapsed)
+        return MuteSurvey(muted - self.keys, self.keys - muted, lapsed)
+
+    def take_stock(self, paused: Collection[SeriesKey]) -> None:
+        """Series that come from the store are as they were saved, whatever the mutes now say."""
+        self.adopt(MuteSurvey(set(paused), self.keys.difference(paused), []))
 
     def adopt(self, survey: MuteSurvey) -> None:
         self.keys |= survey.muted

@@ -84,8 +84,6 @@ def _line_of(news: SeriesEvent | Incident) -> _Line:
         detail = f": {raw_summary(news)} [incident {news.id}]"
         return _Line(news.key, logging.WARNING, f"turned {news.cause}", detail)
     detail = f": {news.summary} [event {news.id}]"
-    if news.known:
-        return _Line(news.key, logging.DEBUG, "changed into known behaviour", detail)
     if not news.is_change:
         return _Line(news.key, logging.INFO, "recovered", detail)
     detail = f" ({news.kind}) at about {rfc3339(news.start_time // NS * NS)}{detail}"

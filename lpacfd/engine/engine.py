@@ -96,13 +96,17 @@ class Engine:
             return self._past.feed(admitted, run, sequence)
         return run(self._pipeline, admitted, sequence)
 
+    def create(self, keys: list[SeriesKey]) -> Admitted:
+        """Make those of these series that are missing. They have passed the limits before."""
+        size = len(keys)
+        names = Batch(keys, np.arange(size, dtype=np.int32), np.zeros(size, "i8"), np.zeros(size))
+        return self.admit(names, replaying=True)
+
     def flush(self, keys: Iterable[SeriesKey] | None = None, sequence: int = 0) -> Outcome:
         """Close open grid cells, and stop waiting for late readings."""
         known = self.keys() if keys is None else [key for key in keys if key in self]
-        size = len(known)
-        names = Batch(known, np.arange(size, dtype=np.int32), np.zeros(size, "i8"), np.zeros(size))
         return self._pipeline.run(
-            self.admit(names),
+            self.create(known),
             arrival=0,
             max_future=0,
             clock=self.clock,
@@ -140,6 +144,10 @@ class Engine:
 
     def set_learning(self, key: SeriesKey, learning: bool, sequence: int = 0) -> None:
         self._tell(key, sequence, lambda monitor: setattr(monitor, "learning", learning))
+
+    def paused_keys(self) -> list[SeriesKey]:
+        """The series that are not learning."""
+        return [each.key for each in self._table.series.values() if not each.monitor.learning]
 
     def _tell(self, key: SeriesKey, sequence: int, act: Callable[[Monitor], object]) -> None:
         if self._is_new_to(key, sequence):

@@ -62,6 +62,9 @@ class IncidentDesk:
 def _review(journal: Journal, ids: Sequence[str], review: Review | None) -> list[Incident]:
     with journal.settling() as connection:
         incidents = saved_incidents.find(connection, ids)
+    journal.teach(
+        [event for each in incidents for event in each.events], review.verdict if review else None
+    )
     with journal.settling() as connection:
         journal.alerting.review(incidents, review, time.time_ns())
         return saved_incidents.find(connection, ids)

@@ -6,7 +6,7 @@ from lpacfd.engine.engine import Engine, Outcome
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.readings.keys import SeriesKey
-from lpacfd.store.log import Command, Entry
+from lpacfd.store.log import Entry, Lesson, Readings
 
 
 @dataclass
@@ -32,9 +32,16 @@ class Unsettled:
 
 def apply_entry(engine: Engine, entry: Entry, sequence: int, results: Unsettled) -> None:
     engine.clock = max(engine.clock, entry.clock)
-    if not isinstance(entry, Command):
+    if isinstance(entry, Readings):
         admitted = engine.admit(entry.batch(), replaying=True)
         results.add(engine.feed(admitted, entry.arrival, entry.clock, sequence))
+    elif isinstance(entry, Lesson):
+        engine.review(entry.event.key, entry.event, entry.verdict, sequence)
+    elif entry.action in ("pause_learning", "resume_learning"):
+        # A series that is born under a mute is paused ahead of the readings that would make it.
+        engine.create(entry.keys)
+        for key in entry.keys:
+            engine.set_learning(key, entry.action == "resume_learning", sequence)
     elif entry.action == "flush":
         results.add(engine.flush(entry.keys, sequence))
     elif entry.action == "relearn":
@@ -48,5 +55,6 @@ def apply_entry(engine: Engine, entry: Entry, sequence: int, results: Unsettled)
 
 def weight(entry: Entry) -> int:
     """Roughly its bytes before compression, plus a charge for the time a replay spends on it."""
-    readings = 0 if isinstance(entry, Command) else len(entry.values) // 8
-    return 4096 + 20 * readings + 48 * len(entry.keys)
+    readings = len(entry.values) // 8 if isinstance(entry, Readings) else 0
+    keys = 1 if isinstance(entry, Lesson) else len(entry.keys)
+    return 4096 + 20 * readings + 48 * keys

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from lpacfd.alerts.alerting import Alerting
+from lpacfd.alerts.muting import MuteSurvey
 from lpacfd.config.schema import Config
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.readings.batch import Receipt
@@ -23,6 +24,7 @@ from lpacfd.service import SeriesChanges
 from lpacfd.store import displaced, log, saved_events, saved_series
 from lpacfd.store.database import Database
 from lpacfd.store.errors import DiskFault, store_errors
+from lpacfd.store.incident import Verdict
 
 _CROSSINGS_AT_ONCE = 500
 _SAVE_CLOCK_SECONDS = 60.0
@@ -48,6 +50,7 @@ class Journal:
         self._switch: Switch | None = None
         self._saved_clock = self.engine.clock
         self._follow_rules()
+        alerting.muting.take_stock(self.engine.paused_keys())
         self._keep_unannounced_changes()
 
     def _keep_unannounced_changes(self) -> None:
@@ -78,12 +81,12 @@ class Journal:
         new = engine.keys()[known:] if len(engine) > known and self.alerting.muting.mutes else []
         survey = self.alerting.muting.survey_new(new, time.time_ns())
         try:
+            self._follow_mutes(survey)
             self._append([entry for entry in entries if entry])
         except DiskFault:
             for key in engine.keys()[known:]:
                 engine.remove(key)
             raise
-        self.alerting.muting.adopt(survey)
         for delivery, each in zip(group, admitted, strict=True):
             if delivery.on_stored:
                 delivery.on_stored(each.batch.drops)
@@ -99,15 +102,30 @@ class Journal:
         return receipts
 
     def command(self, action: log.Action, keys: list[SeriesKey]) -> None:
-        entry = log.Command(clock=self.clock.now(), action=action, keys=keys)
-        self._append([entry])
-        self.standing.advance(entry)
-        apply_entry(self.engine, entry, self.standing.sequence, self.standing.unsettled)
+        self._carry_out([log.Command(clock=self.clock.now(), action=action, keys=keys)])
+
+    def teach(self, changes: Sequence[SeriesEvent], verdict: Verdict | None) -> None:
+        clock = self.clock.now()
+        self._carry_out([log.Lesson(clock=clock, event=each, verdict=verdict) for each in changes])
+
+    def _follow_mutes(self, survey: MuteSurvey) -> None:
+        if survey.muted:
+            self.command("pause_learning", sorted(survey.muted))
+        if released := [key for key in survey.released if key in self.engine]:
+            self.command("resume_learning", released)
+        self.alerting.muting.adopt(survey)
+
+    def _carry_out(self, entries: Sequence[log.Entry]) -> None:
+        self._append(entries)
+        for entry in entries:
+            self.standing.advance(entry)
+            apply_entry(self.engine, entry, self.standing.sequence, self.standing.unsettled)
 
     def reconfigure(self, config: Config, own_url: str) -> SeriesChanges:
         """Writes nothing itself, so it works on a full disk."""
         self.config = config
         changes = self._follow_rules()
+        self.alerting.muting.take_stock(self.engine.paused_keys())
         self.database.set_sync(config.storage.sync)
         self.alerting.reconfigure(config, own_url)
         return changes
@@ -156,9 +174,8 @@ class Journal:
 
     def review(self) -> None:
         """Settle, move the alerts on, and drop the events that are past keeping."""
-        muting = self.alerting.muting
-        survey = muting.survey(self.engine.keys, time.time_ns())
-        muting.adopt(survey)
+        survey = self.alerting.muting.survey(self.engine.keys, time.time_ns())
+        self._follow_mutes(survey)
         # An idle daemon leaves the disk alone, but for its clock now and then.
         unsaved = self.clock.now() - self._saved_clock if len(self.engine) else 0
         with self.settling(mark=unsaved > _SAVE_CLOCK_SECONDS) as connection:

@@ -9,12 +9,14 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from lpacfd.engine.events import SeriesEvent
 from lpacfd.readings.batch import Batch
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.store.errors import BadStore
+from lpacfd.store.incident import Verdict
 from lpacfd.store.packing import insert_rows, pack, unpack
 
-Action = Literal["flush", "relearn", "remove"]
+Action = Literal["flush", "relearn", "remove", "pause_learning", "resume_learning"]
 
 
 class Readings(Struct, kw_only=True, omit_defaults=True, tag_field="type", tag="readings"):
@@ -69,7 +71,15 @@ class Command(Struct, kw_only=True, tag_field="type", tag="command"):
     keys: list[SeriesKey]
 
 
-Entry = Readings | Command
+class Lesson(Struct, kw_only=True, tag_field="type", tag="lesson"):
+    """A person's verdict on a change, or with None its withdrawal."""
+
+    clock: float
+    event: SeriesEvent
+    verdict: Verdict | None
+
+
+Entry = Readings | Command | Lesson
 
 _DECODER: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 

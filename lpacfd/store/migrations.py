@@ -95,7 +95,14 @@ UPDATE events
 SET clock = (SELECT clock FROM progress) - ((SELECT max(stored) FROM events) - stored) / 1e9;
 """
 
-STEPS: list[Step] = [_FIRST_TABLES, _INCIDENT_HISTORY_AND_MUTES, _DISPLACED_SERIES_AND_EVENT_AGES]
+_LESSONS_IN_THE_LOG = "-- No table changes, but an older release cannot read the log's new entries"
+
+STEPS: list[Step] = [
+    _FIRST_TABLES,
+    _INCIDENT_HISTORY_AND_MUTES,
+    _DISPLACED_SERIES_AND_EVENT_AGES,
+    _LESSONS_IN_THE_LOG,
+]
 """A store's format is the number of steps that it has taken."""
 
 

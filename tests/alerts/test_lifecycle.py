@@ -44,6 +44,15 @@ def test_a_pinned_series_resolves_as_it_recovers():
     assert (ended.id, ended.resolution) == (incident.id, "recovered")
 
 
+def test_a_known_change_opens_nothing_and_ends_an_incident_only_by_leaving_its_behaviour():
+    lifecycle, series = Lifecycle(), Series({PUMP: Standing(firing=True)})
+    assert lifecycle.record([event(known=True, behaviour=0)], series, T0) == []
+    lifecycle.record([event(behaviour=7)], series, T0)
+    assert lifecycle.record([event(known=True, behaviour=7)], series, at(1)) == []
+    (ended,) = lifecycle.record([event(known=True, behaviour=0)], series, at(2))
+    assert ended.resolution == "recovered"
+
+
 def test_a_second_change_joins_the_incident_and_restarts_hold():
     lifecycle, series, first = fired()
     (joined,) = lifecycle.record([event("level")], series, at(200))

@@ -164,6 +164,37 @@ def test_a_mute_survives_a_kill_and_what_outlasts_it_is_told(site):
     call(daemon, "DELETE", f"mutes/{mute['id']}", status=404)
 
 
+def test_verdicts_and_mutes_teach_the_monitors_across_a_kill_and_after_an_incidents_end(site):
+    def visit():
+        """Each rings for long enough to be learned, and is then calm again."""
+        for sensor in sensors:
+            sensor.ring().calm()
+        wait_for(lambda: not incidents(daemon, search="taught", status="open"), "the endings")
+        return {name: len(pages(site, name)) for name in names}
+
+    def review(name, verdict):
+        ids = [each["id"] for each in incidents(daemon, machine=name)]
+        call(daemon, "POST", "incidents/review", {"ids": ids, "verdict": verdict})
+
+    # Left alone, a pinned series pages each time, and an adaptive one only the first time.
+    daemon = site.daemon
+    names = dict.fromkeys(("left pinned", "normal", "normal undone"), "pinned")
+    names |= dict.fromkeys(("left", "fault", "fault undone", "muted"), "adaptive")
+    mute = call(daemon, "POST", "mutes", {"match": {"machine": "muted"}, "for": "1h"})
+    sensors = [Sensor(daemon, names[name], machine=name, by="taught").calm() for name in names]
+    assert visit() == dict.fromkeys(names, 1) | {"muted": 0}
+    for verdict in "normal", "fault":
+        review(verdict, verdict)
+        review(f"{verdict} undone", verdict)
+        review(f"{verdict} undone", None)
+    daemon.stop(signal.SIGKILL)
+    daemon.start()
+    call(daemon, "DELETE", f"mutes/{mute['id']}")
+    visit()
+    each_time = dict.fromkeys(("left pinned", "normal undone", "fault"), 3)
+    assert visit() == dict.fromkeys(names, 1) | each_time
+
+
 MUTE = {"match": {"machine": "none"}, "for": "1h"}
 
 
