@@ -15,7 +15,7 @@ from lpacfd.units import NS, Duration
 
 _BATCH = 200
 _LATE = 10 * NS
-_LATE_SHOWN = 45 * NS  # long enough to be seen on its page
+_LATE_SHOWN = 45 * NS  # if it tells nobody: long enough to be seen on its page
 _MIN_VALID = 15 * 60 * NS  # outlasts a restart of the daemon or its host
 _RESEND_RESOLVED_FOR = 5 * 60 * NS
 _DEFAULT_TIMERS = {"group_wait": "30s", "group_interval": "5m"}
@@ -107,7 +107,7 @@ class AlertmanagerBacklog(Backlog):
         if incident.muted or incident.resolution == "accepted":
             return 0
         late = announced_at > min(incident.starts_at + _LATE, incident.ends_at or announced_at)
-        return max(self.shown_for, _LATE_SHOWN * late)
+        return self.shown_for or _LATE_SHOWN * late
 
     def _is_over(self, incident: Incident) -> bool:
         """A muted alert is withdrawn, or Alertmanager would go on repeating it."""
