@@ -230,11 +230,14 @@ class Monitor:
     def teaching(self, teaching: bool) -> None:
         set_teaching(self._view.memory.behaviours, teaching)
 
-    def learn_from(self, other: "Monitor") -> None:
-        """Know all the behaviour that another monitor of this series knows."""
+    def learn_from(self, other: "Monitor", recording: int = 0) -> None:
+        """Know all the behaviour that another monitor of this series knows.
+
+        This replaces what was learned under the same `recording`, so give each its own number.
+        """
         if not other.settings.same_shape(self.settings):
             raise InputError("other: its window, max_lag, kernel, difference or power differs")
-        learn_from(self._view, other._view)
+        learn_from(self._view, other._view, recording)
 
     def retune(self, settings: MonitorSettings) -> bool:
         """Take over new settings and keep the baseline. False, and no change, if it cannot be."""

@@ -13,10 +13,12 @@ from lpacfd.arrays import Flags
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.pipeline import Outcome, Pipeline
 from lpacfd.engine.rules import Rule
+from lpacfd.engine.series import Series
 from lpacfd.engine.series_table import SeriesTable
 from lpacfd.readings.batch import NO_TIME, Batch, Drops, Receipt
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.readings.limits import Limits
+from lpacfd.units import NS
 
 STAND_IN_SECONDS = 3600.0
 """How long a stand-in waits for the next part of an export."""
@@ -33,7 +35,7 @@ class Past:
 
     def feed(self, admitted: Admitted, run: Run, sequence: int) -> Outcome:
         batch, slots, rows = admitted.batch, admitted.slots, self._table.rows
-        is_new = (rows["stamped"][slots] == 0) & ~rows["started"][slots]
+        is_new = _is_new(self._table, admitted)
         present = np.bincount(batch.series, minlength=len(slots)) > 0
         direct = (is_new | rows["only_past"][slots]) & _goes_on(self._table, admitted)
 
@@ -66,7 +68,31 @@ class Past:
             for code in np.flatnonzero(~goes_on):
                 self.forget(admitted.batch.keys[code])
             admitted = admit(table, Limits(), batch, 0.0, replaying=True)
-        return _teach(table, admitted, lambda: run(self._stand_in_pipeline, admitted, 0))
+        # An export is told by its first time or, if it has none, by its first entry in the log.
+        table.rows["first_stamp"][admitted.slots[_is_new(table, admitted)]] = sequence * NS
+        receipt = _teach(table, admitted, lambda: run(self._stand_in_pipeline, admitted, 0))
+        for slot in _slots_fed(admitted):
+            self._pass_on(table.series[slot], int(table.rows[slot]["first_stamp"]) // NS, sequence)
+        return receipt
+
+    def _pass_on(self, stand_in: Series, export: int, sequence: int) -> None:
+        slot = self._table.slots[stand_in.key]
+        row = self._table.rows[slot]
+        if not 0 < sequence <= row["sequence"]:
+            self._table.series[slot].monitor.learn_from(stand_in.monitor, export)
+            row["sequence"], row["dirty"] = max(sequence, row["sequence"]), True
+
+
+def _is_new(table: SeriesTable, admitted: Admitted) -> Flags:
+    rows, slots = table.rows, admitted.slots
+    is_new: Flags = (rows["stamped"][slots] == 0) & ~rows["started"][slots]
+    return is_new
+
+
+def _slots_fed(admitted: Admitted) -> list[int]:
+    counts = np.bincount(admitted.batch.series, minlength=len(admitted.slots))
+    slots: list[int] = np.unique(admitted.slots[counts > 0]).tolist()
+    return slots
 
 
 def _goes_on(table: SeriesTable, admitted: Admitted) -> Flags:
@@ -86,11 +112,13 @@ def _goes_on(table: SeriesTable, admitted: Admitted) -> Flags:
 
 
 def _teach(table: SeriesTable, admitted: Admitted, run: Callable[[], Outcome]) -> Receipt:
-    slots = np.unique(admitted.slots[np.unique(admitted.batch.series)])
+    slots = _slots_fed(admitted)
+    monitors = [table.series[slot].monitor for slot in slots]
+    for monitor in monitors:
+        monitor.teaching = True
     receipt = run().receipt
-    for slot in slots.tolist():
-        if (monitor := table.series[slot].monitor).firing:
-            monitor.relearn()
+    for monitor in monitors:
+        monitor.teaching = False
     # Until its live feed begins, neither its silence nor the way its history ended is news.
     rows = table.rows
     rows["only_past"][slots] = True

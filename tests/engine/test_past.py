@@ -27,7 +27,7 @@ def load(engine, values, first=0, parts=1, **extra):
 def live(engine, values, first=MONTH):
     """The changes that would open an incident."""
     events = send(engine, values, first + np.arange(len(values))).events
-    return [event for event in events if event.is_change and not getattr(event, "known", False)]
+    return [event for event in events if event.is_alarm]
 
 
 @pytest.mark.parametrize("parts", [1, 7])
@@ -39,9 +39,40 @@ def test_a_series_with_history_is_watched_from_its_first_live_reading(parts):
     assert change.index < 3000 + 200
 
 
+def cycles(count, seed, level=8.0):
+    """A machine that runs and then, at this level and more quietly, does something else."""
+    parts = [(calm(1500, seed + n), level + 0.3 * calm(900, seed + 50 + n)) for n in range(count)]
+    return np.concatenate([part for pair in parts for part in pair])
+
+
+@pytest.mark.parametrize("parts", [1, 40])
+@pytest.mark.parametrize("live_before", [0, 100, 2000])
 @pytest.mark.parametrize("baseline", ["adaptive", "pinned"])
-def test_history_that_ends_changed_and_then_falls_silent_leaves_nothing_firing(baseline):
-    engine = engine_with(baseline=baseline, alert_on_stale=True, lateness="100s")
+def test_what_history_shows_never_pages_and_what_it_lacks_does(baseline, live_before, parts):
+    taught, untaught = engine_with(baseline=baseline), engine_with(baseline=baseline)
+    for engine in (taught, untaught):
+        live(engine, calm(2000, 1)[:live_before], MONTH - live_before)
+    load(taught, np.r_[cycles(3, 10), calm(1500, 2)], parts=parts)
+    today = np.r_[cycles(2, 20), calm(1500, 3)]
+    assert live(untaught, today) and not live(taught, today)
+    assert live(taught, 3 * calm(1000, 4), MONTH + len(today))
+
+
+def test_a_second_export_adds_to_what_the_first_has_taught():
+    engine = engine_with()
+    live(engine, calm(2000, 1), MONTH - 2000)
+    load(engine, cycles(2, 10), first=86400)
+    load(engine, cycles(2, 20, level=-8))
+    today = np.r_[cycles(1, 30), cycles(1, 40, level=-8)]
+    events = send(engine, today, MONTH + np.arange(len(today))).events
+    entered = [event.behaviour for event in events if event.is_change and event.known]
+    assert not any(event.is_alarm for event in events)
+    assert entered[0] < 0 and entered[-1] < 0 and entered[0] != entered[-1]
+
+
+@pytest.mark.parametrize("rule", [{}, {"baseline": "pinned"}, {"alert_on_known": True}])
+def test_history_that_ends_changed_and_then_falls_silent_leaves_nothing_firing(rule):
+    engine = engine_with(**rule, alert_on_stale=True, lateness="100s")
     load(engine, changing(1, 3000, 300))
     assert engine.sweep(3000.0).stale == []
     described = engine.describe(KEY)

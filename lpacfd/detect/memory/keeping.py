@@ -106,7 +106,12 @@ def forget(memory: Memory, envelope: Envelope, now: int, pinned: bool) -> None:
 
 
 def take_over(
-    memory: Memory, envelope: Envelope, other: Memory, other_envelope: Envelope, pinned: bool
+    memory: Memory,
+    envelope: Envelope,
+    other: Memory,
+    other_envelope: Envelope,
+    pinned: bool,
+    recording: int,
 ) -> None:
     """Know what another monitor of the same series knows. Its behaviours get negative numbers."""
     envelopes.take_over(envelope, other_envelope)
@@ -114,7 +119,10 @@ def take_over(
     rows.present(memory.behaviours)
     for theirs in rows.remembered(other.behaviours):
         if theirs.is_known(False) and theirs.signature.blocks:
-            number = -(theirs.number * rows.MOST_BEHAVIOURS + theirs.place)
+            # A number must be exact as a float.
+            number = -(
+                recording % 2**32 * 2**20 + theirs.number * rows.MOST_BEHAVIOURS + theirs.place
+            )
             held = (each for each in rows.remembered(memory.behaviours) if each.number == number)
             ours = next(held, None)
             if ours is None and not rows.least_missed(memory.behaviours).verdict:

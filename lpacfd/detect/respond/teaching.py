@@ -39,9 +39,11 @@ def _accept(state: State) -> None:
     reset_alarm(state.alarm, most=0.5)
 
 
-def learn_from(state: State, other: State) -> None:
+def learn_from(state: State, other: State, recording: int) -> None:
     if other.inputs.ring.stored:
         end = other.inputs.ring.stored - MARGIN - 2 * BLOCK
         keeping.take_signature(other.memory, other.inputs, end)
         pinned = state.inputs.tuning.pinned
-        keeping.take_over(state.memory, state.envelope, other.memory, other.envelope, pinned)
+        keeping.take_over(
+            state.memory, state.envelope, other.memory, other.envelope, pinned, recording
+        )
