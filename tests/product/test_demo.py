@@ -10,7 +10,14 @@ import pytest
 
 from lpacfd.engine.engine import Engine
 from lpacfd.readings.keys import series_key
-from lpacfd.sources.pump_house import FAULT_AFTER_SECONDS, FAULTY, Simulation
+from lpacfd.sources.pump_house import (
+    CYCLE_SECONDS,
+    FAULT_AFTER_SECONDS,
+    FAULTY,
+    STOPPING_MACHINE,
+    Simulation,
+    is_stopped,
+)
 from lpacfd.units import NS
 from tests.support.environment import ROOT, program, wait_for
 from tests.support.servers import Daemon
@@ -18,17 +25,26 @@ from tests.support.servers import Daemon
 BEGAN = 1_800_000_000 * NS
 
 
-def test_one_sensor_changes_within_half_a_minute_at_constant_level_and_spread():
-    batch = Simulation(BEGAN).readings_until(600)
-    events = Engine().ingest(batch, BEGAN + 600 * NS).events
-    (change,) = [event for event in events if event.is_change]
+def test_one_pump_stops_and_starts_unpaged_and_a_bearing_pages_at_constant_level_and_spread():
+    simulation, engine = Simulation(BEGAN), Engine()
+    history = simulation.history()
+    assert engine.ingest(history, BEGAN).events == []
+    batch = simulation.readings_until(600)
+    events = engine.ingest(batch, BEGAN + 600 * NS).events
+    (change,) = [event for event in events if event.is_alarm]
     assert change.key == series_key(FAULTY.name, {"machine": FAULTY.machine})
     assert change.kind == "structure"
     assert FAULT_AFTER_SECONDS < (change.time - BEGAN) / NS < 20
 
+    stopping = series_key(FAULTY.name, {"machine": STOPPING_MACHINE})
+    known = [(e.time - BEGAN) / NS for e in events if e.known and e.key == stopping]
+    assert [*map(is_stopped, known)] == [True, False] * (600 // CYCLE_SECONDS)
+    assert known[0] < FAULT_AFTER_SECONDS
+
     own = batch.series == batch.keys.index(change.key)
     faulty = batch.times >= BEGAN + FAULT_AFTER_SECONDS * NS
-    before, after = batch.values[own & ~faulty], batch.values[own & faulty]
+    before = history.values[history.series == history.keys.index(change.key)]
+    after = batch.values[own & faulty]
     assert np.mean(after) == pytest.approx(np.mean(before), abs=0.1 * FAULTY.spread)
     assert np.std(after) == pytest.approx(np.std(before), rel=0.1)
 
@@ -74,5 +90,6 @@ def test_the_demo_works_when_installed_outside_the_checkout(package, venv, tmp_p
     del demo.env["PYTHONPATH"]
     with demo:
         wait_for(lambda: re.search("structure change in .*pump-2", demo.log), "the change")
+        assert "known change in pump-1, so no alert" in demo.log
         assert b"<html" in demo.request("/").body
         assert demo.stop() == 0
