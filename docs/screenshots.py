@@ -22,22 +22,24 @@ READINGS_AFTER_THE_CHANGE = 400
 
 def main():
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder), command="demo") as demo:
-        (change,) = wait_for(lambda: demo.get("/api/v1/events?kind=structure")["events"])
+        (incident,) = wait_for(lambda: demo.get("/api/v1/incidents")["incidents"])
+        change = incident["event"]
         series = f"series/{change['series_id']}"
         enough = change["index"] + READINGS_AFTER_THE_CHANGE
         wait_for(lambda: demo.get(f"/api/v1/{series}")["count"] >= enough)
         with chromium() as browser:
+            shoot(browser, f"{demo.url}/#/series", ".footnote", "page-fleet")
             shoot(browser, f"{demo.url}/#/{series}?event={change['id']}", ".over-time", "page")
-            shoot(browser, demo.url, ".footnote", "page-fleet")
+            shoot(browser, f"{demo.url}/#/incidents", ".footnote", "page-incidents", width=940)
 
 
-def shoot(browser, url, last_part, name):
+def shoot(browser, url, last_part, name, width=1280):
     """From the top of the page to just under `last_part`."""
-    page = browser.new_page(viewport={"width": 1280, "height": 1100}, device_scale_factor=1.5)
+    page = browser.new_page(viewport={"width": width, "height": 1200}, device_scale_factor=1.5)
     page.goto(url)
-    page.wait_for_selector("path.readings, .sparkline")
+    page.wait_for_selector("path.readings, .sparkline, .case")
     box = page.locator(last_part).bounding_box()
-    clip = {"x": 0, "y": 0, "width": 1280, "height": box["y"] + box["height"] + 13}
+    clip = {"x": 0, "y": 0, "width": width, "height": box["y"] + box["height"] + 13}
     picture = Image.open(io.BytesIO(page.screenshot(clip=clip))).convert("RGB")
     with_palette(picture).save(IMAGES / f"{name}.png", optimize=True)
     page.close()

@@ -183,6 +183,7 @@ class Service(Sink, Protocol):
         series: str | None = None,
         since: int | None = None,
         until: int | None = None,
+        known: bool | None = None,
         after: str | None = None,
         limit: int = 1000,
     ) -> Future[list[SeriesEvent]]:
@@ -192,8 +193,10 @@ class Service(Sink, Protocol):
         An `after` that names no stored event fails with `InputError`.
         """
 
-    def last_events(self, series_ids: Sequence[str]) -> Future[dict[str, SeriesEvent]]:
-        """By series id, the latest event that is not a crossing."""
+    def last_events(
+        self, series_ids: Sequence[str], known: bool = False
+    ) -> Future[dict[str, SeriesEvent]]:
+        """By series id, the latest alarm or recovery; or with `known`, the latest known change."""
 
     def event(self, event_id: str) -> Future[tuple[SeriesEvent, History | None] | None]:
         """One event, and the readings kept around it."""

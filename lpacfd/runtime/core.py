@@ -244,15 +244,18 @@ class Runtime:
         series: str | None = None,
         since: int | None = None,
         until: int | None = None,
+        known: bool | None = None,
         after: str | None = None,
         limit: int = 1000,
     ) -> Future[list[SeriesEvent]]:
         return self._query(
-            lambda db: stored_events.select(db, kinds, series, since, after, limit, until)
+            lambda db: stored_events.select(db, kinds, series, since, after, limit, until, known)
         )
 
-    def last_events(self, series_ids: Sequence[str]) -> Future[dict[str, SeriesEvent]]:
-        return self._query(lambda db: stored_events.last_of(db, series_ids))
+    def last_events(
+        self, series_ids: Sequence[str], known: bool = False
+    ) -> Future[dict[str, SeriesEvent]]:
+        return self._query(lambda db: stored_events.last_of(db, series_ids, known))
 
     def event(self, event_id: str) -> Future[tuple[SeriesEvent, History | None] | None]:
         return self._query(lambda db: stored_events.find(db, event_id))

@@ -96,6 +96,7 @@ def select(
     after: str | None = None,
     limit: int = 1000,
     until: int | None = None,
+    known: bool | None = None,
 ) -> list[SeriesEvent]:
     """As `Service.events`."""
     terms = ["TRUE"]
@@ -105,6 +106,8 @@ def select(
         values += kinds
         if "crossing" not in kinds:
             terms.append(f"crossing IN ({_OTHER}, {_KNOWN})")
+    if known is not None:
+        terms.append(f"crossing {'=' if known else '!='} {_KNOWN}")
     if series is not None:
         terms.append("(series_id = ? OR name = ?)")
         values += [_storable(series)] * 2
@@ -128,10 +131,12 @@ def select(
     return [_EVENT.decode(text) for (text,) in rows]
 
 
-def last_of(connection: sqlite3.Connection, series_ids: Iterable[str]) -> dict[str, SeriesEvent]:
-    query = f"""SELECT event FROM events WHERE position = (
-        SELECT max(position) FROM events INDEXED BY events_by_series
-        WHERE series_id = ? AND crossing IN ({_OTHER}, {_KNOWN}))"""
+def last_of(
+    connection: sqlite3.Connection, series_ids: Iterable[str], known: bool
+) -> dict[str, SeriesEvent]:
+    query = f"""SELECT event FROM events INDEXED BY events_by_series
+        WHERE series_id = ? AND crossing = {_KNOWN if known else _OTHER}
+        ORDER BY position DESC LIMIT 1"""
     return {
         wanted: _EVENT.decode(text)
         for wanted in series_ids

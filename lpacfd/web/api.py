@@ -108,6 +108,7 @@ class _Api:
             series=request.query.get("series") or None,
             since=since,
             until=query.moment(request, "until", zone),
+            known=query.flag(request, "known"),
             after=after,
             limit=limit + 1,
         )
@@ -143,12 +144,14 @@ class _Api:
         )
 
     async def _add_alerts(self, items: list[Json], health: Health) -> None:
-        latest = await asyncio.wrap_future(self._service.last_events([i["id"] for i in items]))
+        ids = [item["id"] for item in items]
+        for member, known in (("last_event", False), ("last_known_change", True)):
+            latest = await asyncio.wrap_future(self._service.last_events(ids, known))
+            for item in items:
+                item[member] = (event := latest.get(item["id"])) and event.to_json()
         for item in items:
-            event = latest.get(item["id"])
             item["firing"] = item["firing"] or item["id"] in health.firing
             item["muted"] = item["id"] in health.muted
-            item["last_event"] = event.to_json() if event else None
 
     def _describe_many(self, engine: Engine, keys: Sequence[SeriesKey], recent: int) -> list[Json]:
         # One may have been removed since the fleet was listed.

@@ -9,13 +9,15 @@ import numpy as np
 
 from lpacfd.alerts.machines import machine_of
 from lpacfd.arrays import Ints
+from lpacfd.detect.watch import WATCHES
 from lpacfd.engine.row import STATUSES
 from lpacfd.engine.snapshot import FleetSnapshot
 from lpacfd.readings.keys import SeriesKey
 
-FILTERS = ("all", "firing", *STATUSES)
+FILTERS = ("all", "firing", *STATUSES, "blind")
 ORDERS = ("score", "name", "machine")
 
+_IS_BLIND = np.array([watch.state == "blind" for watch in WATCHES])
 _NUMBER = re.compile(r"[0-9]+")
 
 
@@ -41,6 +43,8 @@ def list_fleet(
         firing |= np.fromiter((id_ in alerting for id_ in fleet.ids), bool, len(fleet))
     members = {"all": np.ones(len(fleet), bool), "firing": firing}
     members |= {name: fleet.status == code for code, name in enumerate(STATUSES)}
+    # The other statuses say for themselves why such a series finds nothing.
+    members["blind"] = members["live"] & _IS_BLIND[fleet.watch]
 
     rows = np.flatnonzero(members[status]).tolist()
     if terms := set(searchable(search).split()):

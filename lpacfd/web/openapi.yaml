@@ -34,7 +34,7 @@ paths:
           schema: {type: string, maxLength: 1000}
         - name: status
           in: query
-          schema: {enum: [all, firing, warming, live, flat, stale, out_of_range], default: all}
+          schema: {enum: [all, firing, warming, live, flat, stale, out_of_range, blind], default: all}
         - name: sort
           in: query
           description: >-
@@ -115,6 +115,10 @@ paths:
           in: query
           description: Events whose `time` is this or earlier, written as `since` is.
           schema: {type: string}
+        - name: known
+          in: query
+          description: Only changes into known behaviour, or with `false` only the other events.
+          schema: {type: boolean}
         - name: after
           in: query
           description: Events raised after the one with this id.

@@ -123,7 +123,9 @@ Series:
     last_time: {type: [string, "null"], format: date-time}
     last_change: {type: [string, "null"], format: date-time}
     last_event:
-      description: The latest event that is not a crossing.
+      description: The latest event that is neither a crossing nor a known change.
+      oneOf: [{$ref: "#/components/schemas/Event"}, {type: "null"}]
+    last_known_change:
       oneOf: [{$ref: "#/components/schemas/Event"}, {type: "null"}]
     changes:
       type: object
@@ -160,6 +162,7 @@ SeriesList:
         flat: {type: integer}
         stale: {type: integer}
         out_of_range: {type: integer}
+        blind: {type: integer, description: Those that are live and cannot raise an alarm now.}
 
 SeriesDetail:
   allOf: [{$ref: "#/components/schemas/Series"}]

@@ -1,7 +1,7 @@
 // One series in the fleet's table.
 
 import { h, s } from "./dom.js";
-import { counted, exact, fixed, reading } from "./format.js";
+import { counted, exact, fixed, parseTime, reading } from "./format.js";
 import { askToDelete } from "./manage.js";
 import {
   MIXTURE, dotClass, firesFor, icon, kindTitle, lastSeen, ownLabels, pill, shade, stateOf,
@@ -30,7 +30,7 @@ export function fleetRow(series) {
     h("td", { class: "score" }, scoreMeter(series)),
     h("td", { class: "event" },
       event && [
-        h("a", { href: seriesLink(id, event.id), class: event.known && "known" }, kindTitle(event)),
+        h("a", { href: seriesLink(id, event.id) }, kindTitle(event)),
         " ", timeAgo(event.time),
       ],
       change ? h("p", null, summary(change)) : aside && h("p", { class: "muted" }, aside)),
@@ -42,10 +42,11 @@ export function fleetRow(series) {
 }
 
 function asideOn(series) {
-  const { status, last_time: last, last_event: event } = series;
+  const { status, last_time: last, last_event: event, last_known_change: known } = series;
   if (status === "stale" && last) return ["Its last reading was ", timeAgo(last), "."];
   if (stateOf(series) !== status) return stateWords(series)[1];
-  return event?.known && lastSeen(event);
+  const isNews = known && (!event || parseTime(known.time) > parseTime(event.time));
+  return isNews && ["Known change ", timeAgo(known.time), ". ", lastSeen(known)];
 }
 
 function followName({ target, currentTarget }) {

@@ -2,7 +2,7 @@
 
 import { s } from "./dom.js";
 import { duration, tickLabel } from "./format.js";
-import { dotClass, isChange, shade } from "./parts.js";
+import { dotClass, isAlarm, shade } from "./parts.js";
 import { roundStep } from "./trace.js";
 
 export const CHARACTER_WIDTH = 6.6;
@@ -167,11 +167,9 @@ export function marks(layout, top = 0) {
   }));
 }
 
-const isChangeMark = (event) => isChange(event) && !event.known;
-
 /** Only the first event is the one that the page tells of, so the others' marks are fainter. */
 const markClass = ({ changes }, event) =>
-  `${isChangeMark(event) ? "change" : "other"}${event === changes[0] ? "" : " faint"}`;
+  `${isAlarm(event) ? "change" : "other"}${event === changes[0] && !event.known ? "" : " faint"}`;
 
 /** Names the marks above the first chart, as far as there is room. Earlier events get it first. */
 export function markLabels(layout) {
@@ -190,9 +188,9 @@ export function markLabels(layout) {
   };
   return s("g", null, changes.map((event) => {
     const [began, raised] = [x(event.start), x(event.index)];
-    const text = isChangeMark(event) ? "found" : event.known ? "known" : event.kind;
+    const text = isAlarm(event) ? "found" : event.known ? "known" : event.kind;
     const named = place(text, event, () => raised, (size) => Math.min(raised, width - size));
-    if (!named || !isChangeMark(event) || event.start < trace.first) return named;
+    if (!named || !isAlarm(event) || event.start < trace.first) return named;
     const before = taken.at(-1)[0] - 6;
     return [named, place("began", event, (size) => Math.min(began, before) - size)];
   }));

@@ -1,7 +1,7 @@
 // Small pieces that several views show. A state always has a shape and a word, not just a colour.
 
 import { h, s } from "./dom.js";
-import { ago, moment, parseTime, whole, zoneName } from "./format.js";
+import { ago, duration, moment, parseTime, whole, zoneName } from "./format.js";
 import { historyLink, reviewLink } from "./routes.js";
 
 const TYPING_MS = 150;
@@ -24,7 +24,7 @@ export const STATES = {
   firing: ["Firing", "It changed, or stopped, and its incident has not ended yet."],
   live: ["Watching", "It has a baseline, and each reading is checked against it."],
   warming: ["Warming up", "It is collecting its first readings, and cannot find a change yet."],
-  blind: ["Not watching", "It has no baseline yet, so it cannot find a change."],
+  blind: ["Not watching", "It cannot find a change just now."],
   blunted: ["Less sharp", "For now it finds only large changes."],
   flat: ["Flat", "Its recent readings are all the same. The sensor may be stuck."],
   stale: ["Stale", "Its readings have stopped arriving."],
@@ -48,15 +48,20 @@ const KINDS = {
 export const CHANGE_KINDS = ["structure", "scale", "level"];
 
 export const isChange = (event) => CHANGE_KINDS.includes(event.kind);
+export const isAlarm = (event) => isChange(event) && !event.known;
 /** Whether the series is firing because of this, its latest event, and not for its silence. */
 export const firesFor = (series, event) =>
-  Boolean(series?.firing && series.status !== "stale" && event && isChange(event) && !event.known);
+  Boolean(series?.firing && series.status !== "stale" && event && isAlarm(event));
 export const kindTitle = (event) =>
   event.known ? "Known behaviour" : (KINDS[event.kind] ?? event.kind);
 
-/** When the behaviour that a known change led into was last seen before it. */
-export const lastSeen = ({ last_seen: time }) =>
-  time ? ["It last behaved like this ", timeAgo(time), "."] : "It has behaved like this before.";
+/** How long before a known change its behaviour was last seen. */
+export function lastSeen({ last_seen: seen, start_time: began }) {
+  const seconds = seen && (parseTime(began) - parseTime(seen)) / 1000;
+  return seconds > 0
+    ? `It was last like this ${duration(seconds)} earlier.`
+    : "It has been like this before.";
+}
 
 /** An event's summary, with its statistics toned down so that the plain words are read first. */
 export const summary = (event) =>
@@ -70,14 +75,17 @@ export const icon = (state) =>
 export const pill = (state, text, title, style = state) =>
   h("span", { class: `pill ${style}`, title }, icon(state), text);
 
-/** A series with a PACF is `live` to the API, but may still be unable to find a change. */
-export const stateOf = ({ status, watch }) =>
-  status === "live" && watch && watch.state !== "full" ? watch.state : status;
+/**
+ * A series with a PACF is `live` to the API, but may still be unable to find a change. Most real
+ * sensors are restless for good, so that alone is no state to point out.
+ */
+export const stateOf = ({ status, watch: { state, reason } }) =>
+  status === "live" && state !== "full" && reason !== "restless" ? state : status;
 
 /** The name of a series' state, and why it is in it. */
 export function stateWords(series) {
   const [name, meaning] = STATES[stateOf(series)];
-  return [name, (series.status === "live" && series.watch?.text) || meaning];
+  return [name, (series.status === "live" && series.watch.text) || meaning];
 }
 
 export function statusPills(series) {

@@ -5,7 +5,7 @@ function withQuery(path, query) {
   return search ? `#${path}?${search}` : `#${path}`;
 }
 
-export const FILTERS = ["firing", "warming", "flat", "stale", "out_of_range"];
+export const FILTERS = ["firing", "warming", "flat", "stale", "out_of_range", "blind"];
 
 export const fleetLink = ({ search, status, page } = {}) =>
   withQuery("/series", { search, status, page: page > 1 && page });

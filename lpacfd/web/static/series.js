@@ -8,7 +8,7 @@ import { askToDelete, askToRelearn } from "./manage.js";
 import { muteControl } from "./mutes.js";
 import { isOpen, occasionsOf } from "./occasions.js";
 import {
-  CHANGE_KINDS, MIXTURE, firesFor, icon, isChange, labelList, statusPills, tab,
+  CHANGE_KINDS, MIXTURE, firesFor, icon, isAlarm, labelList, statusPills, tab,
 } from "./parts.js";
 import { profile } from "./profile.js";
 import { fleetLink, seriesLink } from "./routes.js";
@@ -19,6 +19,7 @@ import { timeline } from "./timeline.js";
 import { Trace } from "./trace.js";
 
 const LISTED_EVENTS = 50;
+const LISTED_KNOWN = 10;
 const NEAR_SECONDS = 3600;
 const MAIN_KINDS = [...CHANGE_KINDS, "recovered"].join();
 
@@ -57,28 +58,32 @@ export function seriesView(refresh) {
     details);
 
   async function load() {
-    const list = (kind) => request("events", { series: route.id, kind, limit: LISTED_EVENTS });
-    const [series, asked, main, all, { incidents }] = await Promise.all([
+    const list = (filter) =>
+      request("events", { series: route.id, limit: LISTED_EVENTS, ...filter })
+        .then(({ events: found }) => found.reverse());
+    // Known changes may be many, so they have a share of their own in the list.
+    const [series, asked, main, known, all, { incidents }] = await Promise.all([
       find(`series/${route.id}`),
       route.event && find(`events/${route.event}`),
-      list(MAIN_KINDS),
-      withCrossings && list(""),
+      list({ kind: MAIN_KINDS, known: false }),
+      list({ known: true, limit: LISTED_KNOWN }),
+      withCrossings && list(),
       request("incidents", { series: route.id, limit: LISTED_EVENTS }),
     ]);
     const chosen = asked?.series_id === route.id ? asked : null;
-    const changes = main.events.reverse();
+    const changes = [...main, ...known].sort((a, b) => parseTime(b.time) - parseTime(a.time));
     const told = await withOccasion(incidentFor(chosen, changes[0], incidents));
-    return { series, chosen, changes, told, listed: all ? all.events.reverse() : changes };
+    return { series, chosen, changes, told, main, listed: all || changes };
   }
 
-  function show({ series, chosen, changes, told, listed }, { mutes }) {
+  function show({ series, chosen, changes, main, told, listed }, { mutes }) {
     const named = series ?? chosen ?? changes[0];
     const event = chosen ?? told?.incident.event ?? changes[0];
     const trace = traceOf(series, chosen);
     const ofChange = told?.incident.cause === "change" ? told.incident : null;
     const urgent = ofChange
       ? isOpen(ofChange)
-      : firesFor(series, event) && event.id === changes[0]?.id;
+      : firesFor(series, event) && event.id === main[0]?.id;
     const form = told && occasionForm(told.occasion, { told: told.incident });
     const inView = Boolean(event && trace?.holds(event));
 
@@ -94,15 +99,15 @@ export function seriesView(refresh) {
         urgent,
         incident: ofChange,
         form: ofChange && form,
-        since: aftermath(series, event, changes, ofChange?.ending),
-        offerSnapshot: trace && !inView && !chosen && isChange(event),
+        since: aftermath(series, event, main, ofChange?.ending),
+        offerSnapshot: trace && !inView && !chosen && isAlarm(event),
       }),
       remarks({ series, chosen, named, shown: Boolean(trace), inView, asked: route.event }),
       series && !(told && !ofChange && isOpen(told.incident)) && stateStory(series));
 
     body.hidden = !named;
     if (!named) return "No such series";
-    const around = chosen?.snapshot ? chosen : changes.find(isChange);
+    const around = chosen?.snapshot ? chosen : changes.find(isAlarm);
     patch(tabs, trace && around && [
       series && tab("Live", seriesLink(route.id), !chosen?.snapshot),
       tab("Around the change", seriesLink(route.id, around.id), Boolean(chosen?.snapshot)),

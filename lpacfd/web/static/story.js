@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { counted, duration, lagList, moment, parseTime, whole, zoneName } from "./format.js";
 import {
-  icon, isChange, kindTitle, lastSeen, stateOf, stateWords, summary, timeAgo,
+  icon, isAlarm, isChange, kindTitle, lastSeen, stateOf, stateWords, summary, timeAgo,
 } from "./parts.js";
 import { seriesLink } from "./routes.js";
 
@@ -49,13 +49,12 @@ export const stoppageStory = (incident, form) =>
       h("p", { class: "since" }, incident.ending ?? incident.hint)),
     form);
 
-/** What has become of a change. `events` are the series' changes and recoveries, latest first. */
+/** What has become of a change. `events` are the series' alarms and recoveries, latest first. */
 export function aftermath(series, event, events, ending) {
-  if (!isChange(event) || event.known) return null;
+  if (!isAlarm(event)) return null;
   const [latest] = events;
   if (latest && latest.id !== event.id) {
-    const changed = latest.known ? "It went to known behaviour" : "It changed again";
-    const what = isChange(latest) ? changed : "It recovered";
+    const what = isChange(latest) ? "It changed again" : "It recovered";
     const link = h("a", { href: seriesLink(latest.series_id, latest.id) }, "Show that");
     return [what, " ", timeAgo(latest.time), ". ", link];
   }
@@ -70,7 +69,9 @@ export function aftermath(series, event, events, ending) {
 
 /** Says why the series cannot raise an alarm just now, or only a blunted one. */
 export function stateStory(series) {
-  if (stateOf(series) === "live") return null;
+  if (stateOf(series) === "live") {
+    return series.watch.state !== "full" && h("p", { class: "footnote" }, series.watch.text);
+  }
   const [name, meaning] = stateWords(series);
   const last = series.status === "stale" && series.last_time;
   return remark(name, meaning, last && [" The last one was taken ", timeAgo(last), "."]);
@@ -83,7 +84,7 @@ export function eventList(events, selected) {
   if (!events.length) return h("p", { class: "muted" }, "No change so far.");
   return h("ol", { class: "events" },
     events.map((event) =>
-      h("li", { "data-key": event.id, class: isChange(event) && !event.known && "change" },
+      h("li", { "data-key": event.id, class: isAlarm(event) && "change" },
         h("a", {
           href: seriesLink(event.series_id, event.id),
           "aria-current": event.id === selected && "true",

@@ -5,7 +5,7 @@ import { exact, fixed, moment, whole, zoneName } from "./format.js";
 import {
   CHARACTER_WIDTH, heatPanel, markLabels, marks, readingsPanel, scorePanel, timeAxis, valueAxis,
 } from "./panels.js";
-import { explained, isChange, kindTitle, shade } from "./parts.js";
+import { explained, isAlarm, kindTitle, shade } from "./parts.js";
 import { followPointer, hideTip, showTip } from "./tooltip.js";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -131,7 +131,7 @@ function layOut({ trace, lags, changes }, width) {
   // Clear of the edge, which would cut the lowest label in half.
   const bottom = heights.readings - 5;
   const readingY = (value) => bottom - axis.share(value) * (bottom - top);
-  const told = changes.find(isChange);
+  const told = changes.find(isAlarm);
   const usual = told && trace.rangeBefore(told.start);
   return { trace, lags, changes, usual, axis, width, left, right, top, heights, x, readingY };
 }

@@ -1,3 +1,4 @@
+import json
 import time
 from urllib.parse import quote, urlencode
 
@@ -9,7 +10,7 @@ from lpacfd.engine.blueprint import Blueprint
 from lpacfd.engine.rules import Rule
 from lpacfd.units import NS, rfc3339
 from tests.support.environment import ROOT
-from tests.web.page.signals import BEGAN, CHANGE_AT, HOSTILE, changing, plant, record
+from tests.web.page.signals import BEGAN, CHANGE_AT, HOSTILE, calm, changing, plant, record
 
 CHANGES = "structure,scale,level"
 
@@ -42,6 +43,7 @@ def test_the_list_gives_each_series_name_labels_status_and_pacf(daemon):
         "flat": 1,
         "out_of_range": 0,
         "stale": 0,
+        "blind": 2,
     }
     direct = lpacfd.local_pacf(np.array(changing()[-256:]), window=256, max_lag=10)
     assert found["vibration", "north"]["pacf"] == pytest.approx(direct.pacf[-1], abs=1e-8)
@@ -122,6 +124,18 @@ def test_events_are_filtered_by_kind_series_and_time(daemon):
     for since in (raised, change["time"], change["time"].replace("Z", "+00:00")):
         assert daemon.get(f"{wanted}{since}")["events"] == [change]
     assert daemon.get(f"{wanted}{raised + 1}")["events"] == []
+
+
+def test_known_changes_are_kept_apart_from_alarms(daemon):
+    daemon.request(
+        "/api/v1/observations?history=true", json.dumps(record("lift", changing(3000))).encode()
+    )
+    daemon.push(record("lift", calm(2000, seed=7), first=6000))
+    series = daemon.find("lift")
+    daemon.request(f"/api/v1/series/{series['id']}", method="DELETE")
+    assert (series["last_event"], series["last_known_change"]["known"]) == (None, True)
+    assert events(daemon, series="lift", known=True)["events"] == [series["last_known_change"]]
+    assert events(daemon, series="lift", known=False, kind=CHANGES)["events"] == []
 
 
 def test_since_and_until_take_durations(daemon):

@@ -53,6 +53,13 @@ def test_the_demos_fault_appears_without_a_reload(visit, tmp_path):
         expect(page.locator(".story.urgent")).to_contain_text("Structure changed")
         expect(page.locator(".mark-label")).to_have_text(["found", "began"])
         assert page.evaluate("window.sameDocument")
+
+        page.get_by_role("link", name="All series").click()
+        stopped = page.locator("tbody", has_text="pump-1").locator(ROWS).first
+        stopped.click()
+        expect(page.locator(".story h2")).to_contain_text("Known behaviour")
+        expect(page.locator(".story")).to_contain_text(re.compile(r"last like this \d+ s earlier"))
+        assert page.locator(".urgent, .decide").count() == 0
         page.close()
 
 
@@ -74,6 +81,11 @@ def test_the_fleet_shows_each_series_by_machine_with_its_latest_value(daemon, vi
     page.locator("tbody", has_text="south").locator("[data-lag='1']").hover()
     assert number(tooltip(page)["PACF"]) == pytest.approx(daemon.find("south")["pacf"][0], abs=5e-5)
 
+    page.get_by_role("link", name="Not watching").click()
+    expect(page.locator("tbody .name")).to_have_text(["vibration", HOSTILE])
+    page.get_by_role("link", name="vibration").click()
+    expect(page.locator(".remark")).to_contain_text(daemon.find("vib north")["watch"]["text"])
+    page.go_back()
     page.get_by_role("link", name="Flat").click()
     expect(page.locator("tbody .name")).to_have_text(["valve"])
     page.get_by_role("searchbox").fill("north")
