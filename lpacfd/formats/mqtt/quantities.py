@@ -27,7 +27,7 @@ class Quantities:
         """NaN if the text is no number with a unit. Raises InputError if it cannot be used."""
         if len(text) > _LONGEST or not _MAY_HAVE_UNIT.match(text):
             return math.nan
-        if not ((number := read_number(tidy(text))) and number.unit):
+        if not ((number := read_number(tidy(text))) and number.unit.isprintable() and number.unit):
             return math.nan
         if number.doubtful and number.mark == ",":
             raise InputError(f"the comma in {quoted(text)} may mark decimals or thousands")

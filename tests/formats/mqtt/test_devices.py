@@ -109,7 +109,9 @@ def test_a_number_with_a_unit(text, encoding):
     assert series(read(text.encode(encoding))) == {"out": [15.2]}
 
 
-@pytest.mark.parametrize("text", ["2A", "1.2.3 beta", "260123E4", "1,234 W", "12 34", "v1 kW"])
+@pytest.mark.parametrize(
+    "text", ["2A", "1.2.3 beta", "260123E4", "1,234 W", "12 34", "v1 kW", "1 a\ud800"]
+)
 def test_text_that_is_no_quantity(text):
     assert read({"a": text}).drops.counts == {"not_a_number": 1}
 
