@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.support.servers import Daemon
-from tests.web.page.signals import BEGAN, calm, changing, record
+from tests.web.page.signals import BEGAN, autoregression, calm, changing, record
 
 JSON = {"Content-Type": "application/json"}
 
@@ -66,6 +66,9 @@ def test_line_protocol_can_be_history_too(daemon):
 def test_history_survives_a_kill_and_pages_no_one(daemon):
     values = changing(after=3000)
     upload(daemon, record("motor", values[:3100]))
+    today = 30 * 86400
+    daemon.push([record(name, calm(2000, seed=8), first=today) for name in ("taught", "plain")])
+    upload(daemon, record("taught", values))
     daemon.stop(signal.SIGKILL)
     daemon.start()
     assert upload(daemon, record("motor", values[3100:], first=3100)).json()["matched"]
@@ -73,3 +76,7 @@ def test_history_survives_a_kill_and_pages_no_one(daemon):
     assert (series["count"], series["status"], series["firing"]) == (6000, "live", False)
     assert daemon.get("/api/v1/incidents")["incidents"] == []
     assert sum(daemon.metric("lpacfd_changes_total")) == 0
+
+    ringing = autoregression([1.0, -0.8], 1000, seed=9)
+    daemon.push([record(name, ringing, first=today + 2000) for name in ("taught", "plain")])
+    assert [one["series"] for one in daemon.get("/api/v1/incidents")["incidents"]] == ["plain"]
