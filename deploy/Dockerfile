@@ -12,7 +12,6 @@ RUN useradd --uid 10001 --user-group --create-home --home-dir /var/lib/lpacfd \
     --shell /usr/sbin/nologin --no-log-init lpacfd
 COPY --from=build /opt/lpacfd /opt/lpacfd
 
-# Kernels are compiled for the CPU that runs them, at the first start, and kept in the volume.
 ENV PATH=/opt/lpacfd/bin:$PATH \
     HOME=/var/lib/lpacfd \
     NUMBA_CACHE_DIR=/var/lib/lpacfd/kernels \
@@ -20,6 +19,8 @@ ENV PATH=/opt/lpacfd/bin:$PATH \
     PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /var/lib/lpacfd
+# A new volume begins with these kernels. On another kind of CPU the first start compiles its own.
+RUN python -c "from lpacfd.engine import warm; from lpacfd.web import ingest; warm.warm_up(); ingest.warm_up()"
 VOLUME /var/lib/lpacfd
 EXPOSE 19743
 

@@ -85,7 +85,7 @@ async def _run(
 ) -> None:
     stop = _watch_signals(runtime)
     listener = await serve(runtime, *split_address(runtime.config.listen))
-    runtime.start(listener.url, [warm.warm_monitor, warm.warm_points, ingest.warm_up, warm.warm_up])
+    runtime.start(listener.url, [warm.warm_idle, warm.warm_up, ingest.warm_up])
     started: asyncio.Future[Any] = asyncio.wrap_future(runtime.started)
     ended = asyncio.wrap_future(runtime.ended)
     # `Runtime.stop` raises the error; this keeps asyncio from logging it as well.

@@ -17,6 +17,11 @@ NO_TIME = -(2**63)
 MAX_PROBLEMS = 10
 
 
+def as_arrival(now: int) -> int:
+    """To the millisecond. Finer would be noise, and would double the memory of a series' times."""
+    return now - now % 1_000_000
+
+
 class RepeatedTime(int):
     """A local time that may be `length` later, as the clocks went back. See `repeated_hour`."""
 

@@ -18,7 +18,7 @@ from lpacfd.engine.engine import Engine
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.errors import LpacfdError, Unavailable
-from lpacfd.readings.batch import Batch, Drops, Receipt
+from lpacfd.readings.batch import Batch, Drops, Receipt, as_arrival
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.runtime.accounts import Accounts
 from lpacfd.runtime.compiling import WarmUp, load_kernels
@@ -95,7 +95,8 @@ class Runtime:
     def _live(self, warm_ups: Sequence[WarmUp]) -> None:
         try:
             try:
-                load_kernels(warm_ups, lambda: self._enter("compiling, as on every first start"))
+                compiling = "compiling, as on every first start"
+                load_kernels(warm_ups, lambda: self._enter(compiling), wait=False)
                 self._enter("restoring its state")
                 self._work()
             finally:
@@ -184,7 +185,7 @@ class Runtime:
         cursor: str | None = None,
         on_stored: Callable[[Drops], None] | None = None,
     ) -> Future[Receipt]:
-        delivery = Delivery(batch, source, cursor, time.time_ns(), on_stored)
+        delivery = Delivery(batch, source, cursor, as_arrival(time.time_ns()), on_stored)
         try:
             if fault := self._worker and self._worker.fault:
                 raise Unavailable(fault)

@@ -2,6 +2,7 @@
 
 from aiohttp import web
 
+from lpacfd.engine.warm import warm_points
 from lpacfd.formats import table
 from lpacfd.formats.influx.line_protocol import LineProtocol
 from lpacfd.formats.json.brackets import check_depth
@@ -21,7 +22,8 @@ def add_routes(app: web.Application, service: Service) -> None:
 
 
 def warm_up() -> None:
-    """Load or compile the parsers' kernels, so that no request waits for them."""
+    """Load or compile the kernels that lie between a request and a monitor."""
+    warm_points()
     check_depth(b"[],[]", 1)
     parse_json(b"[]", Limits())
     table.warm_up()

@@ -1,10 +1,8 @@
 """Fills the kernel cache once, so that parallel test workers do not each compile it."""
 
-import tempfile
-from pathlib import Path
-
-from tests.support.servers import Daemon
+from lpacfd.engine import warm
+from lpacfd.runtime.compiling import load_kernels
+from lpacfd.web import ingest
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as daemon:
-        daemon.stop()
+    load_kernels([warm.warm_idle, warm.warm_up, ingest.warm_up], lambda: None)

@@ -14,7 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from lpacfd.errors import Unavailable
 from lpacfd.formats.mqtt.payload import PayloadReader
-from lpacfd.readings.batch import Batch, Reason, Receipt
+from lpacfd.readings.batch import Batch, Reason, Receipt, as_arrival
 from lpacfd.readings.keys import SeriesKey
 from lpacfd.service import Sink
 from lpacfd.sources.mqtt.session import Session
@@ -57,7 +57,7 @@ class PendingMessages:
 
     def note_arrival(self) -> None:
         """Call before each read from the socket: its messages may wait long for their batch."""
-        self._reader.note_arrival(time.time_ns())
+        self._reader.note_arrival(as_arrival(time.time_ns()))
 
     def receive(self, client: Client, is_copy: bool, message: MQTTMessage) -> None:
         """A copy of what another connection brings is only acknowledged, in its turn."""
