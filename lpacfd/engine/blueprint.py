@@ -11,7 +11,7 @@ from lpacfd.detect.companions import Companion
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.state.formats import STATE_VERSION
 from lpacfd.detect.state.layout import describe_layout
-from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
+from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT, LOOK_EVERY
 from lpacfd.engine.order import RECENT, RECENT_WITH_LATENESS
 from lpacfd.engine.repeats import DIGESTS, FINGERPRINTS
 from lpacfd.engine.row import RINGS, ROW, TRACK
@@ -25,23 +25,38 @@ _SHORTEST_HISTORY, _LONGEST_HISTORY = 1024, 16384
 
 
 class Blueprint:
-    def __init__(self, rule: Rule, holding: bool = False) -> None:
-        """`holding` keeps room for readings that wait under an earlier rule's `lateness`."""
-        self.rule = rule
+    def __init__(self, rule: Rule, holding: bool = False, wide: bool = False) -> None:
+        """`holding` keeps room for readings that wait under an earlier rule's `lateness`.
+
+        `wide` keeps whole times, as `point_times` tells.
+        """
+        self.rule, self.is_holding, self.is_wide = rule, holding, wide
         self.settings = rule.monitor_settings()
         # Two windows or more, and a power of two so that a ring's index is a mask.
         two_windows = 1 << (2 * rule.window - 1).bit_length()
-        self.history_size = min(max(two_windows, _SHORTEST_HISTORY), _LONGEST_HISTORY)
+        self.history_size = size = min(max(two_windows, _SHORTEST_HISTORY), _LONGEST_HISTORY)
         self.recent_size = RECENT_WITH_LATENESS if rule.lateness or holding else RECENT
+
+        # What can be read from the monitor's own ring is not kept a second time.
+        layout = describe_layout(self.settings)
+        in_ring = 0 if rule.difference else layout["inputs.ring.values"][1]
+        as_given = in_ring if rule.power == 1 else 0
+        self.keeps_values = rule.history and as_given < size
+        self.keeps_pacf = rule.history and in_ring < size + rule.window + LOOK_EVERY
+        bounded = rule.valid_range != (None, None)
+        reshaped = rule.step or rule.counter or bounded or self.recent_size > RECENT
+        self.keeps_fingerprints = bool(reshaped) or as_given < FINGERPRINTS
+        frame = 1 + rule.max_lag * self.keeps_pacf
         self.rings = np.dtype(
             [
                 ("recent_times", "<i8", (self.recent_size,)),
                 ("recent_values", "<f8", (self.recent_size,)),
-                ("fingerprints", "<u4", (FINGERPRINTS,)),
+                ("fingerprints", "<u4", (FINGERPRINTS * self.keeps_fingerprints,)),
                 ("digests", "<u8", (DIGESTS,)),
-                ("times", "<i8", (self.history_size,)),
-                ("values", "<f8", (self.history_size if rule.history else 0,)),
-                ("frames", "<f4", (FRAMES if rule.history else 0, 1 + rule.max_lag)),
+                ("times", "<i8", (size if wide else 0,)),
+                ("intervals", "<i4", (0 if wide else size,)),
+                ("values", "<f8", (size * self.keeps_values,)),
+                ("frames", "<f4", (FRAMES * rule.history, frame)),
                 ("gaps", "<i8", (GAPS_KEPT,)),
                 ("anchors", "<i8", (len(ANCHOR_STRIDES), ANCHORS_KEPT)),
             ]
@@ -59,7 +74,7 @@ class Blueprint:
                 track_version=TRACK_VERSION,
                 settings=dataclasses.asdict(self.settings),
                 points=self.points,
-                monitor=describe_layout(self.settings),
+                monitor=layout,
                 track=_layout(TRACK),
                 history=_layout(self.rings),
             )
@@ -67,7 +82,11 @@ class Blueprint:
 
     @functools.cached_property
     def holding(self) -> "Blueprint":
-        return Blueprint(self.rule, holding=True)
+        return Blueprint(self.rule, holding=True, wide=self.is_wide)
+
+    @functools.cached_property
+    def wide(self) -> "Blueprint":
+        return Blueprint(self.rule, holding=self.is_holding, wide=True)
 
     def continues(self, description: str) -> bool:
         """Whether what a series learned under that description holds under this rule."""
@@ -112,6 +131,10 @@ class Blueprint:
             "holds": rule.gap == "hold",
             "counter": rule.counter,
             "keeps_history": rule.history,
+            "keeps_values": self.keeps_values,
+            "keeps_pacf": self.keeps_pacf,
+            "keeps_fingerprints": self.keeps_fingerprints,
+            "wide": self.is_wide,
             "has_companions": bool(rule.companions),
             "alert_on_stale": rule.alert_on_stale,
             "alert_on_flat": rule.alert_on_flat,

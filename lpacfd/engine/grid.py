@@ -11,7 +11,10 @@ from lpacfd.jit.decorators import inlined, lean
 from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
-POINT = np.dtype([("time", "i8"), ("slot", "i4"), ("after_gap", "?"), ("paced", "?")], align=True)
+POINT = np.dtype(
+    [("time", "i8"), ("slot", "i4"), ("interval", "i4"), ("after_gap", "?"), ("paced", "?")],
+    align=True,
+)
 """Goes with a value in a parallel array. `paced`: the series' spacing is known from here on."""
 
 OUTAGE_INTERVALS = 5.0

@@ -7,11 +7,12 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect.kernels import OUT_PACF, advance, mark_gap, read_out, set_budget
 from lpacfd.detect.pacf.window import LIVE
-from lpacfd.detect.signal.ring import Ring, slot_of
+from lpacfd.detect.signal.ring import slot_of
 from lpacfd.detect.state.layout import State
 from lpacfd.engine.arena import CACHE_LINE
-from lpacfd.engine.row import Row, Rows
-from lpacfd.jit.decorators import inlined, lean, step
+from lpacfd.engine.point_times import note_times, prefetch_time, times_fit
+from lpacfd.engine.row import Row, Rows, buffer_of
+from lpacfd.jit.decorators import inlined, lean
 from lpacfd.jit.pointers import AHEAD, address_of, array_at, prefetch
 
 LOOK_EVERY = 16
@@ -22,11 +23,7 @@ GAPS_KEPT = 32
 ANCHOR_STRIDES = (256, 4096, 65536)
 ANCHORS_KEPT = 32
 
-
-@step
-def buffer_of(row: Row) -> Floats:
-    """The state of the series' monitor."""
-    return array_at(row["monitor_at"], row["monitor_size"], np.float64)
+TOO_NARROW = -1
 
 
 @lean
@@ -35,7 +32,8 @@ def feed_points(
 ) -> tuple[int, int, int]:
     """Feed from `position` until a series needs Python. Returns (its slot or -1, position, end).
 
-    Points from position to end are for a series with companions, and are not yet fed.
+    Points from position to end are for a series with companions, and are not yet fed. An end of
+    TOO_NARROW asks for the series to be made wide first.
     """
     while position < len(points):
         first = points[position]
@@ -46,13 +44,6 @@ def feed_points(
         if coming != slot:
             _prefetch_series(rows[coming])
             _prefetch_ring(rows[points[min(position + AHEAD // 2, len(points) - 1)]["slot"]])
-        if first["after_gap"]:
-            mark_gap(state)
-            gaps = array_at(row["gaps_at"], GAPS_KEPT, np.int64)
-            gaps[row["gap_count"] % GAPS_KEPT] = row["count"]
-            row["gap_count"] += 1
-        if first["paced"]:
-            set_budget(state, budget(row))
 
         limit = min(len(points), position + LOOK_EVERY - row["count"] % LOOK_EVERY)
         end = position + 1
@@ -61,6 +52,15 @@ def feed_points(
             if point["slot"] != slot or point["after_gap"] or point["paced"]:
                 break
             end += 1
+        if not times_fit(row, points, position, end):
+            return slot, position, TOO_NARROW
+        if first["after_gap"]:
+            mark_gap(state)
+            gaps = array_at(row["gaps_at"], GAPS_KEPT, np.int64)
+            gaps[row["gap_count"] % GAPS_KEPT] = row["count"]
+            row["gap_count"] += 1
+        if first["paced"]:
+            set_budget(state, budget(row))
         if row["has_companions"]:
             return slot, position, end
 
@@ -76,9 +76,9 @@ def feed_points(
 
 @inlined
 def _prefetch_series(row: Row) -> None:
-    offset = 8 * (row["count"] & (row["history_size"] - 1))
-    prefetch(row["times_at"] + offset)
-    prefetch(row["values_at"] + offset)
+    prefetch_time(row)
+    if row["keeps_values"]:
+        prefetch(row["values_at"] + 8 * (row["count"] & (row["history_size"] - 1)))
     for line in range(2):
         prefetch(row["monitor_at"] + CACHE_LINE * line)
 
@@ -127,11 +127,9 @@ def record(
             if index % stride == 0:
                 place = level * ANCHORS_KEPT + index // stride % ANCHORS_KEPT
                 anchors[place] = points[start]["time"]
-    shift = (index & (size - 1)) - start
-    times = array_at(row["times_at"], size, np.int64)
-    for position in range(start, end):
-        times[position + shift] = points[position]["time"]
-    if row["keeps_history"]:
+    note_times(row, points, start, end)
+    if row["keeps_values"]:
+        shift = (index & (size - 1)) - start
         kept = array_at(row["values_at"], size, np.float64)
         for position in range(start, end):
             kept[position + shift] = values[position]
@@ -142,7 +140,7 @@ def record(
 
 @lean
 def _look(row: Row, clock: float, out: Floats) -> None:
-    lags, buffer = row["max_lag"], buffer_of(row)
+    buffer = buffer_of(row)
     state = State(buffer)
     row["status"] = state.window.status
     row["was_live"] = row["was_live"] or row["status"] == LIVE
@@ -153,22 +151,12 @@ def _look(row: Row, clock: float, out: Floats) -> None:
 
     every = row["frame_every"]
     if row["keeps_history"] and row["count"] & (every - 1) == 0:
-        kept = row["history_size"] // every
+        kept, lags = row["history_size"] // every, row["max_lag"] if row["keeps_pacf"] else 0
         frames = array_at(row["frames_at"], kept * (lags + 1), np.float32)
         at = ((row["count"] // every - 1) & (kept - 1)) * (lags + 1)
-        frames[at], pacf, later = score, state.window.pacf, False
-        if state.window.rolled != state.inputs.ring.stored:
-            # Few frames are ever read, so `Series.history` computes this one if it is.
-            later = row["status"] == LIVE and _ring_outlasts_frames(row, state.inputs.ring)
-            if not later:
-                read_out(buffer, out)
-                pacf = out[OUT_PACF:]
+        frames[at], pacf = score, state.window.pacf
+        if lags > 0 and state.window.rolled != state.inputs.ring.stored:
+            read_out(buffer, out)
+            pacf = out[OUT_PACF:]
         for lag in range(lags):
-            frames[at + 1 + lag] = np.nan if later else pacf[lag]
-
-
-@inlined
-def _ring_outlasts_frames(row: Row, ring: Ring) -> bool:
-    """Whether the monitor holds a frame's window, under the same indexes, while it is kept."""
-    needed = row["history_size"] + row["window"] + LOOK_EVERY
-    return bool(ring.stored == row["count"] and needed <= len(ring.values))
+            frames[at + 1 + lag] = pacf[lag]

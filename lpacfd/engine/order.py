@@ -8,7 +8,7 @@ import numpy as np
 
 from lpacfd.engine.repeats import is_remembered, prefetch_fingerprint, remember
 from lpacfd.engine.row import Row
-from lpacfd.jit.decorators import inlined, lean
+from lpacfd.jit.decorators import exact, inlined
 from lpacfd.jit.pointers import array_at, prefetch
 from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
@@ -27,6 +27,12 @@ _UNTIMED_SLACK = 600 * NS
 
 
 @inlined
+def is_newest(row: Row, time: int) -> bool:
+    newest = row["newest"]
+    return bool(row["stamped"] == 0 or time > newest or (time == newest and row["in_run"]))
+
+
+@inlined
 def offer(row: Row, job: Row, time: int, value: float) -> int:
     """Hold the reading and return ACCEPTED, or say why not. There is always room for one."""
     if time < row["newest"] and row["stamped"] > 0 and _was_set_back(row, job, time, value):
@@ -40,7 +46,7 @@ def offer(row: Row, job: Row, time: int, value: float) -> int:
     return verdict
 
 
-@lean
+@exact
 def _was_set_back(row: Row, job: Row, time: int, value: float) -> bool:
     """Whether the newest time came from a clock that was ahead, and this one from a right one."""
     arrival, max_future = job["arrival"], job["max_future"]
@@ -82,7 +88,7 @@ def _insert(row: Row, time: int, value: float, arrival: int, max_future: int, cl
     is_fed_untimed = row["was_live"] and not row["timed"] and not row["stale"]
     if is_fed_untimed and time < min(row["last_time"], arrival) - _UNTIMED_SLACK:
         return BEFORE_UNTIMED
-    if stamped == 0 or time > row["newest"] or (time == row["newest"] and row["in_run"]):
+    if is_newest(row, time):
         if time > arrival + max_future + (row["skew"] if stamped else _FIRST_SKEW):
             if clock - row["seen"] > _CLOCK_MOVED_SECONDS and time <= arrival + _FIRST_SKEW:
                 row["skew"] += max_future

@@ -13,7 +13,7 @@ from lpacfd.engine.admission import Admitted, short_name
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.grid import POINT
 from lpacfd.engine.history import History
-from lpacfd.engine.monitoring import feed_points, record
+from lpacfd.engine.monitoring import TOO_NARROW, feed_points, record
 from lpacfd.engine.points import JOB, ROOM, group_by_series, make_points
 from lpacfd.engine.row import Row
 from lpacfd.engine.series import Series
@@ -108,6 +108,9 @@ class Pipeline:
             slot, position, end = feed_points(rows, points, values, position, clock, out)
             if slot < 0:
                 break
+            if end == TOO_NARROW:
+                self._table.widen(slot)
+                continue
             series = self._table.series[slot]
             if end > position:
                 events = series.monitor.update_many(values[position:end])

@@ -12,6 +12,7 @@ from lpacfd.engine.order import (
     NOT_A_NUMBER,
     OUT_OF_RANGE,
     is_due,
+    is_newest,
     offer,
     oldest_held,
     prefetch_recent,
@@ -90,9 +91,10 @@ def make_points(
     points: Rows,
     values: Floats,
 ) -> int:
-    """Go on from the job's position until the readings or the room end; return the points made."""
+    """Go on from the job's position as far as can be done in one pass; return the points made."""
     job = jobs[0]
-    count = 0
+    # Not a literal, for which each callee would be compiled once more.
+    count = own_from = int(np.int64(0))
     for position in range(job["position"], len(order)):
         job["position"] = position
         if count + ROOM > len(points):
@@ -104,7 +106,7 @@ def make_points(
             previous = order[position - 1]
             job["opening"] = position == 0 or slots[series[previous]] != slot
             if job["opening"]:
-                job["resent"] = False
+                job["resent"], own_from = False, count
                 far = position + LONG_RUN - 1
                 is_long = far < len(order) and slots[series[order[far]]] == slot
                 if is_long and times[reading] != NO_TIME:
@@ -123,6 +125,9 @@ def make_points(
                 row["timed"] = False
                 arrival = arrivals[reading] if len(arrivals) > 0 else job["arrival"]
                 count = place(row, slot, arrival, value, points, values, count)
+            elif not (is_newest(row, time) or row["keeps_fingerprints"] or count == own_from):
+                # It may repeat one of the series' points, which must be in its record to be found.
+                return count
             else:
                 verdict = offer(row, job, time, value)
             if verdict == ACCEPTED:

@@ -1,14 +1,18 @@
 """Whether a reading that cannot be taken is known to have come before, with the same value.
 
-A series keeps a fingerprint of each of its latest timestamped readings. A long request outruns
-those, so it also keeps a digest of its share of each of the latest long batches.
+Where a series' points are its very readings, the latest are looked up among those. Any other series
+keeps a fingerprint of each. A long request outruns both, so a series also keeps a digest of its
+share of each of the latest long batches.
 """
 
 import numpy as np
 
 from lpacfd.arrays import Codes, Floats, Ints
-from lpacfd.engine.row import Row
-from lpacfd.jit.decorators import inlined, lean
+from lpacfd.detect.signal.ring import slot_of
+from lpacfd.detect.state.layout import State
+from lpacfd.engine.point_times import time_before
+from lpacfd.engine.row import Row, buffer_of
+from lpacfd.jit.decorators import exact, inlined
 from lpacfd.jit.pointers import array_at, prefetch
 
 FINGERPRINTS = 1024
@@ -30,12 +34,26 @@ def _hash(time: int, value: float) -> np.uint64:
 
 @inlined
 def remember(row: Row, time: int, value: float) -> None:
-    fingerprints = array_at(row["fingerprints_at"], FINGERPRINTS, np.uint32)
-    fingerprints[row["stamped"] & (FINGERPRINTS - 1)] = np.uint32(_hash(time, value))
+    if row["keeps_fingerprints"]:
+        fingerprints = array_at(row["fingerprints_at"], FINGERPRINTS, np.uint32)
+        fingerprints[row["stamped"] & (FINGERPRINTS - 1)] = np.uint32(_hash(time, value))
 
 
-@lean
+@inlined
+def _is_a_point(row: Row, time: int, value: float) -> bool:
+    ring, its_time = State(buffer_of(row)).inputs.ring, row["point_time"]
+    for index in range(row["count"] - 1, max(row["count"] - FINGERPRINTS, 0) - 1, -1):
+        if its_time == time and ring.values[slot_of(ring, index)] == value:
+            return True
+        its_time = time_before(row, index, its_time)
+    return False
+
+
+@exact
 def is_remembered(row: Row, time: int, value: float) -> bool:
+    """A series without fingerprints must have been fed all its points."""
+    if not row["keeps_fingerprints"]:
+        return _is_a_point(row, time, value)
     fingerprints = array_at(row["fingerprints_at"], FINGERPRINTS, np.uint32)
     wanted, matches = np.uint32(_hash(time, value)), 0
     for place in range(FINGERPRINTS):
@@ -43,7 +61,7 @@ def is_remembered(row: Row, time: int, value: float) -> bool:
     return matches > 0
 
 
-@lean
+@exact
 def is_resent(
     row: Row, order: Codes, start: int, slots: Codes, series: Codes, times: Ints, values: Floats
 ) -> bool:
@@ -65,4 +83,5 @@ def is_resent(
 
 @inlined
 def prefetch_fingerprint(row: Row) -> None:
-    prefetch(row["fingerprints_at"] + 4 * (row["stamped"] & (FINGERPRINTS - 1)))
+    if row["keeps_fingerprints"]:
+        prefetch(row["fingerprints_at"] + 4 * (row["stamped"] & (FINGERPRINTS - 1)))

@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lpacfd.arrays import Floats
+from lpacfd.jit.decorators import step
+from lpacfd.jit.pointers import array_at
+
 Row = Any
 """One record of ROW; numpy's types cannot say so."""
 Rows = NDArray[np.void]
@@ -50,6 +54,7 @@ _TRACK = [
     ("point_value", "f8"),
     # Record
     ("count", "i8"),
+    ("point_time", "i8"),  # that of the newest point
     ("history_from", "i8"),
     ("gap_count", "i8"),
     ("peak", "f8"),
@@ -97,6 +102,10 @@ _SETTINGS = [
     ("holds", "?"),
     ("counter", "?"),
     ("keeps_history", "?"),
+    ("keeps_values", "?"),
+    ("keeps_pacf", "?"),
+    ("keeps_fingerprints", "?"),
+    ("wide", "?"),
     ("has_companions", "?"),
     ("alert_on_stale", "?"),
     ("alert_on_flat", "?"),
@@ -109,6 +118,7 @@ RINGS = (
     "fingerprints",
     "digests",
     "times",
+    "intervals",
     "values",
     "frames",
     "gaps",
@@ -121,6 +131,12 @@ ROW = np.dtype([*_TRACK, *_SETTINGS, *_ADDRESSES, *_BOOKKEEPING], align=True)
 
 SIGNS_OF_LIFE = ("seen", "stale", "out_of_range", "invalid_from")
 """What is true of the sensor, under whatever settings its readings are taken."""
+
+
+@step
+def buffer_of(row: Row) -> Floats:
+    """The state of the series' monitor."""
+    return array_at(row["monitor_at"], row["monitor_size"], np.float64)
 
 
 def copy_fields(source: Row, target: Row, names: Iterable[str]) -> None:

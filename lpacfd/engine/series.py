@@ -15,7 +15,9 @@ from lpacfd.engine.blueprint import FRAMES, Blueprint
 from lpacfd.engine.events import SeriesEvent
 from lpacfd.engine.history import History
 from lpacfd.engine.monitoring import ANCHOR_STRIDES, ANCHORS_KEPT, GAPS_KEPT
+from lpacfd.engine.point_times import read_times
 from lpacfd.engine.row import RINGS, Row, copy_fields
+from lpacfd.jit.decorators import lean
 from lpacfd.readings.keys import SeriesKey, series_id
 
 
@@ -35,14 +37,20 @@ class Series:
         self.monitor = monitor
         self.rings: np.ndarray[Any, Any] = np.ndarray((), blueprint.rings, block, state.nbytes)
 
+    def times(self, row: Row, count: int) -> Ints:
+        """Those of the latest points, oldest first."""
+        times = np.empty(count, np.int64)
+        read_times(row, times)
+        return times
+
     def time_of(self, row: Row, index: int) -> int:
         """Exact for a point that is still in the ring; interpolated from anchors before that."""
-        count, size, times = int(row["count"]), self.blueprint.history_size, self.rings["times"]
+        count = int(row["count"])
         index = min(max(index, 0), count - 1)
-        oldest = max(count - size, 0)
-        if index >= oldest:
-            return int(times[index % size])
-        known = {oldest: int(times[oldest % size])}
+        oldest = max(count - self.blueprint.history_size, index)
+        known = {oldest: int(self.times(row, count - oldest)[0])}
+        if index == oldest:
+            return known[index]
         for stride, anchors in zip(ANCHOR_STRIDES, self.rings["anchors"].tolist(), strict=True):
             last = (count - 1) // stride
             for number in range(max(last - ANCHORS_KEPT + 1, 0), last + 1):
@@ -76,31 +84,32 @@ class Series:
         )
 
     def values(self, row: Row) -> Floats:
-        return self.rings["values"][self._places(row)]
+        indexes = np.arange(self._first_kept(row), row["count"])
+        own = self.blueprint.keeps_values
+        ring = self.rings["values"] if own else State(self.monitor.state).inputs.ring.values
+        values: Floats = ring[indexes % len(ring)]
+        return values
 
     def history(self, row: Row) -> History:
         count, size, rule = int(row["count"]), self.blueprint.history_size, self.blueprint.rule
-        places = self._places(row)
-        first = count - len(places)
-        every = size // FRAMES
+        first, every = self._first_kept(row), size // FRAMES
         # A frame before the first full window has no PACF to show.
         first_frame = max(first, rule.window + rule.difference - 1) // every
-        frame_numbers = np.arange(first_frame, count // every)
+        frame_numbers = np.arange(first_frame, count // every if rule.history else 0)
         frames = self.rings["frames"][frame_numbers % FRAMES]
         frame_index = (frame_numbers + 1) * every - 1
-        pacf, inputs = np.empty(rule.max_lag), State(self.monitor.state).inputs
-        for place in np.flatnonzero(np.isnan(frames[:, 1])).tolist():
-            end = int(frame_index[place]) + 1
-            exact_pacf(inputs.ring, inputs.tuning.tapered, end - rule.window, end, pacf)
-            frames[place, 1:] = pacf
+        pacf = frames[:, 1:]
+        if not self.blueprint.keeps_pacf:
+            pacf = np.empty((len(frames), rule.max_lag))
+            _read_frames(self.monitor.state, frame_index, pacf)
         gaps = np.sort(self.rings["gaps"][: min(int(row["gap_count"]), GAPS_KEPT)])
         return History(
             first_index=first,
-            times=self.rings["times"][places],
-            values=self.rings["values"][places],
+            times=self.times(row, count - first),
+            values=self.values(row),
             gaps=gaps[gaps > first],
             frame_index=frame_index,
-            frame_pacf=np.ascontiguousarray(frames[:, 1:]),
+            frame_pacf=np.ascontiguousarray(pacf, np.float32),
             frame_score=np.ascontiguousarray(frames[:, 0]),
             band=float(self.monitor.band),
             window=rule.window,
@@ -110,8 +119,13 @@ class Series:
     def adopt_rings(self, row: Row, old: np.ndarray[Any, Any]) -> None:
         """Take over the rings of another release, or of another `lateness` or `history`."""
         copy_fields(old, self.rings, RINGS)
-        if any(old[name].shape != self.rings[name].shape for name in ("times", "values", "frames")):
+        frames = self.rings["frames"]
+        if len(old["frames"]) == len(frames):
+            frames[:] = old["frames"][:, : frames.shape[1]]
+        else:
             row["history_from"] = row["count"]
+        if len(times := old["times"]):
+            row["point_time"] = times[(row["count"] - 1) % len(times)]
         stamped, size = int(row["stamped"]), self.blueprint.recent_size
         old_size = len(old["recent_times"])
         numbers = np.arange(max(stamped - size, 0), stamped)
@@ -119,8 +133,16 @@ class Series:
         for name in ("recent_times", "recent_values"):
             self.rings[name][numbers % size] = old[name][sources]
 
-    def _places(self, row: Row) -> Ints:
-        """Where the points that are kept lie in the rings, oldest first."""
+    def _first_kept(self, row: Row) -> int:
+        """The index of the oldest point in the history."""
         count, size, rule = int(row["count"]), self.blueprint.history_size, self.blueprint.rule
-        first = max(count - size, int(row["history_from"])) if rule.history else count
-        return np.arange(first, count) % size
+        return max(count - size, int(row["history_from"])) if rule.history else count
+
+
+@lean
+def _read_frames(buffer: Floats, last_points: Ints, pacf: Floats) -> None:
+    """The PACF of the window that ends with each of these points."""
+    inputs = State(buffer).inputs
+    for frame in range(len(last_points)):
+        end = last_points[frame] + 1
+        exact_pacf(inputs.ring, inputs.tuning.tapered, end - inputs.tuning.window, end, pacf[frame])

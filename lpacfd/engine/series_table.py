@@ -54,18 +54,9 @@ class SeriesTable:
             self._bytes()[:slot] = full
         if monitor is None:
             monitor = Monitor.from_settings(blueprint.settings)
-        series = Series(key, blueprint, monitor, self._arena(monitor, blueprint).take())
-        monitor_at = series.block.ctypes.data
-        rings_at = monitor_at + monitor.state.nbytes
-        addresses = [monitor_at, *(rings_at + at for at in blueprint.ring_offsets)]
-        raw = self._bytes()[slot]
-        raw[:] = np.frombuffer(blueprint.row, np.uint8)
-        raw[_ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
-        self.rows[slot]["monitor_size"] = len(monitor.state)
+        self._bytes()[slot] = np.frombuffer(blueprint.row, np.uint8)
         self.slots[key] = slot
-        self.series[slot] = series
-        self.keys_by_id[series.id] = key
-        self.state_bytes += _size(series)
+        self.keys_by_id[self._house(slot, key, blueprint, monitor).id] = key
         return slot
 
     def remove(self, key: SeriesKey) -> None:
@@ -74,8 +65,18 @@ class SeriesTable:
         del self.keys_by_id[series.id]
         self._bytes()[slot] = 0
         self._free.append(slot)
-        self.state_bytes -= _size(series)
-        self._arena(series.monitor, series.blueprint).give_back(series.block)
+        self._vacate(series)
+
+    def widen(self, slot: int) -> None:
+        """Move a series to a block with room for whole times."""
+        narrow, row = self.series[slot], self.rows[slot]
+        count, size = int(row["count"]), narrow.blueprint.history_size
+        times = narrow.times(row, min(count, size))
+        wide = self._house(slot, narrow.key, narrow.blueprint.wide, narrow.monitor)
+        copy_fields(narrow.rings, wide.rings, RINGS)
+        wide.rings["times"][np.arange(count - len(times), count) % size] = times
+        row["wide"] = True
+        self._vacate(narrow)
 
     def dump(self, key: SeriesKey) -> SavedSeries:
         slot = self.slots[key]
@@ -108,6 +109,8 @@ class SeriesTable:
                 copy_fields(track, self.rows[slot], (*SIGNS_OF_LIFE, "was_live", "usual_interval"))
             return False
 
+        if rings_type["times"].itemsize:
+            blueprint = blueprint.wide
         state = np.frombuffer(saved.monitor, np.float64).copy()
         unchanged = saved.description == blueprint.description
         if unchanged:
@@ -134,6 +137,22 @@ class SeriesTable:
         if row["spacing"] > 0:
             set_budget(monitor.state, budget(row))
         return True
+
+    def _house(self, slot: int, key: SeriesKey, blueprint: Blueprint, monitor: Monitor) -> Series:
+        """Give the slot's series a block of memory, and tell its row where that lies."""
+        series = Series(key, blueprint, monitor, self._arena(monitor, blueprint).take())
+        monitor_at = series.block.ctypes.data
+        rings_at = monitor_at + monitor.state.nbytes
+        addresses = [monitor_at, *(rings_at + at for at in blueprint.ring_offsets)]
+        self._bytes()[slot, _ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
+        self.rows[slot]["monitor_size"] = len(monitor.state)
+        self.series[slot] = series
+        self.state_bytes += _size(series)
+        return series
+
+    def _vacate(self, series: Series) -> None:
+        self.state_bytes -= _size(series)
+        self._arena(series.monitor, series.blueprint).give_back(series.block)
 
     def _arena(self, monitor: Monitor, blueprint: Blueprint) -> Arena:
         size = monitor.state.nbytes + blueprint.rings.itemsize

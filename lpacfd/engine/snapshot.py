@@ -18,8 +18,8 @@ from lpacfd.detect.kernels import (
 )
 from lpacfd.detect.state.layout import State
 from lpacfd.detect.watch import NO_READINGS, NO_VALID_READINGS, WATCHES, watch_code
-from lpacfd.engine.monitoring import PEAK_SECONDS, budget, buffer_of
-from lpacfd.engine.row import OUT_OF_RANGE_STATUS, STALE, STATUSES, Rows
+from lpacfd.engine.monitoring import PEAK_SECONDS, budget
+from lpacfd.engine.row import OUT_OF_RANGE_STATUS, STALE, STATUSES, Rows, buffer_of
 from lpacfd.engine.series_table import SeriesTable
 from lpacfd.jit.decorators import kernel
 from lpacfd.readings.keys import SeriesKey, split_key

@@ -102,11 +102,11 @@ def test_a_series_comes_with_its_readings_and_the_pacf_of_each_frame(daemon):
     assert brief["recent"] == values[-3:]
 
 
-@pytest.mark.parametrize("window", [256, 512, 1024, 4097])
+@pytest.mark.parametrize("window", [256, 496, 512, 1024, 4097])
 def test_history_costs_what_the_docs_say(window):
     rings = Blueprint(Rule(window=window)).rings
-    cost = sum(rings[name].itemsize for name in ("times", "values", "frames"))
-    assert f"| {rings['values'].shape[0]:,} | {cost:,} |" in (ROOT / "docs/page.md").read_text()
+    cost = sum(rings[name].itemsize for name in ("intervals", "values", "frames"))
+    assert f"| {rings['intervals'].shape[0]:,} | {cost:,} |" in (ROOT / "docs/page.md").read_text()
 
 
 def test_events_are_filtered_by_kind_series_and_time(daemon):
