@@ -6,10 +6,11 @@ import statistics
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+from benchmarks.detection import machines
 from lpacfd.detect.companions import Companion
 from tests.support.detection import recordings, simulated, streams
-from tests.support.detection.detectors import PEERS, monitor
-from tests.support.detection.simulated import false_alarms, trials
+from tests.support.detection.detectors import PEERS, monitor, paging
+from tests.support.detection.simulated import false_alarms, false_changes, trials
 
 Table = Iterator[Iterable[object]]
 
@@ -17,7 +18,7 @@ Table = Iterator[Iterable[object]]
 _PEER_READINGS = 100_000
 _PEER_RUNS = 32
 _YOUNG = 3000
-_ALL = {"lpacfd": monitor(), **PEERS}
+_ALL = {"lpacfd": paging(), **PEERS}
 _COMPANIONS = {
     "none": [],
     "ADWIN": [Companion("ADWIN")],
@@ -27,21 +28,21 @@ _COMPANIONS = {
 
 
 def steady(group: dict[str, streams.Stream], options: argparse.Namespace) -> Table:
-    yield "stream", "lpacfd", "of 100 new monitors", *PEERS
+    yield "stream", "alarms", "known changes", "alarms of 100 new monitors", "ADWIN"
     for name, stream in group.items():
-        starts = false_alarms(monitor(), name, stream, options.runs * _YOUNG, _YOUNG)
+        starts = false_alarms(paging(), name, stream, options.runs * _YOUNG, _YOUNG)
         yield (
             name,
-            false_alarms(monitor(), name, stream, options.readings),
+            *false_changes(monitor(), name, stream, options.readings),
             100 * starts * _YOUNG / 1e6,
-            *(false_alarms(peer, name, stream, _PEER_READINGS) for peer in PEERS.values()),
+            false_alarms(PEERS["ADWIN"], name, stream, _PEER_READINGS),
         )
 
 
 def budgets(options: argparse.Namespace) -> Table:
     yield "`false_alarm_every`", *streams.GAUSSIAN, "delay score"
     for budget in (10**power for power in (3, 4, 5, 6, 7, 9, 12)):
-        detector = monitor(false_alarm_every=budget)
+        detector = paging(false_alarm_every=budget)
         count = min(200 * budget, 4 * options.readings)
         shares = [
             false_alarms(detector, *each, count) * budget / 1e6 if 10 * budget <= count else ""
@@ -54,13 +55,13 @@ def budgets(options: argparse.Namespace) -> Table:
 def settings(options: argparse.Namespace) -> Table:
     yield "window", "max_lag", "share of the budget used", "delay score"
     for window, lags in (32, 5), (64, 10), (256, 1), (256, 10), (256, 40), (1024, 10), (1024, 100):
-        detector = monitor(window=window, max_lag=lags, false_alarm_every=100_000)
+        detector = paging(window=window, max_lag=lags, false_alarm_every=100_000)
         rates = [
             false_alarms(detector, *each, options.readings // 2) / 10
             for each in streams.GAUSSIAN.items()
         ]
         changes = [each for each in streams.CHANGES if len(each.after) <= lags]
-        detector = monitor(window=window, max_lag=lags)
+        detector = paging(window=window, max_lag=lags)
         outcomes = [trials(detector, each.simulate, options.runs // 2) for each in changes]
         yield window, lags, statistics.fmean(rates), simulated.delay_score(outcomes, changes)
 
@@ -69,7 +70,7 @@ def companions(options: argparse.Namespace) -> Table:
     yield "companion", "false alarms per million", "delay score", "step of 2σ", "step of σ/2"
     runs = options.runs // 10
     for name, chosen in _COMPANIONS.items():
-        detector = monitor(companions=chosen)
+        detector = paging(companions=chosen)
         rates = [false_alarms(detector, *each, 250_000) for each in streams.GAUSSIAN.items()]
         steps = (partial(simulated.level_step, size=size) for size in (2.0, 0.5))
         yield (
@@ -87,7 +88,7 @@ def changes(options: argparse.Namespace) -> Table:
     cases.append(("AR(0.5), σ doubles", simulated.doubled_spread, "scale", None))
     outcomes = []
     for name, simulate, kind, change in cases:
-        outcome, lag = trials(monitor(), simulate, options.runs), change and change.lag
+        outcome, lag = trials(paging(), simulate, options.runs), change and change.lag
         outcomes.append(outcome)
         peers = [trials(peer, simulate, _PEER_RUNS) for peer in PEERS.values()]
         yield (
@@ -127,33 +128,23 @@ def recorded(_options: argparse.Namespace) -> Table:
     yield "figure", *_ALL
     for name in recordings.BEARINGS:
         values = recordings.bearing(name)
-        yield f"bearing `{name}`: changes", *(len(each(values)) for each in _ALL.values())
+        yield f"bearing `{name}`: alarms", *(len(each(values)) for each in _ALL.values())
     joints = [recordings.joined_bearing_delays(each) for each in _ALL.values()]
     yield "joined bearings: median delay", *map(statistics.median, joints)
     yield "joined bearings: longest delay", *map(max, joints)
     yield "joined bearings: within 64, of 12", *(sum(d <= 64 for d in each) for each in joints)
-    for name, values in recordings.pump("anomaly-free").items():
-        yield f"healthy pump, {name}: changes", *(len(each(values)) for each in _ALL.values())
-    names = "mean covering", "median readings from start to alarm", "alarms"
-    for name, *figures in zip(names, *map(recordings.segmentation, _ALL.values()), strict=True):
+    names = "mean covering", "median readings from start to change", "changes"
+    for name, *figures in zip(
+        names, *map(recordings.segmentation, (monitor(), *PEERS.values())), strict=True
+    ):
         yield f"segmentation: {name}", *figures
 
 
-def valves(_options: argparse.Namespace) -> Table:
-    yield "run", "labelled changes", "lpacfd's alarms", *(f"{name}'s alarms" for name in PEERS)
-    for run in recordings.VALVE_RUNS:
-        labels, alarms = recordings.valve_run(monitor(), run)
-        peers = (recordings.valve_run(peer, run)[1] for peer in PEERS.values())
-        yield (
-            run,
-            ", ".join(map(str, labels)),
-            "; ".join(f"{name} {', '.join(map(str, at))}" for name, at in alarms.items() if at),
-            *(sum(map(len, each.values())) for each in peers),
-        )
-
-
-_RATES = "false alarms per million readings, and in the first 3,000 of 100 new monitors"
+_RATES = "per million readings, and in the first 3,000 of 100 new monitors"
 TABLES: dict[str, tuple[str, Callable[[argparse.Namespace], Table]]] = {
+    "plant": ("Real plants", machines.real_plants),
+    "curve": ("Real sensors: alarms against faults found", machines.curve),
+    "schedules": ("Machines with a schedule", machines.scheduled),
     "steady": (f"Steady streams: {_RATES}", partial(steady, streams.GAUSSIAN | streams.AWKWARD)),
     "further": (f"Further streams: {_RATES}", partial(steady, streams.FURTHER)),
     "held-out": (f"Held-out streams: {_RATES}", partial(steady, streams.HELD_OUT)),
@@ -163,7 +154,6 @@ TABLES: dict[str, tuple[str, Callable[[argparse.Namespace], Table]]] = {
     "companions": ("With one of river's detectors on the innovations as well", companions),
     "others": ("Crossings and slow drift", others),
     "recorded": ("Recordings", recorded),
-    "valves": ("Valve faults: the readings at which alarms were raised", valves),
 }
 
 

@@ -20,7 +20,7 @@ class Event:
         summary: One sentence in plain words.
         known: True for a change into behaviour that the series is known to have. It is no alarm.
         behaviour: For a change, the number of the behaviour that the series entered.
-        last_seen: If it has had that behaviour before, the last reading that was of it.
+        last_seen: If it has left that behaviour before, the last reading that was of it.
     """
 
     kind: str

@@ -8,10 +8,10 @@ from lpacfd.detect.memory.unrest import envelope_score, update_unrest
 from lpacfd.detect.pacf.flags import reset_flags, update_flags
 from lpacfd.detect.pacf.window import LIVE, update_window
 from lpacfd.detect.policy.alarm import fade, show_score
-from lpacfd.detect.policy.gate import OPEN, RESTING, SETTLING, WARMING, drop_deferrals, hold_reason
+from lpacfd.detect.policy.gate import OPEN, SETTLING, WARMING, drop_deferrals, hold_reason
 from lpacfd.detect.policy.threshold import drop_near_miss, next_threshold, note_near_miss
-from lpacfd.detect.signal.activity import update_activity
 from lpacfd.detect.signal.cleaning import MARGIN
+from lpacfd.detect.signal.features import measure_features
 from lpacfd.detect.signal.ring import close_block, open_block
 from lpacfd.detect.state.layout import (
     BY_ENVELOPE,
@@ -41,8 +41,8 @@ DETECTORS = {
 """By their field in `State`. Kernels cannot loop over them, so `_detect` and `_weigh` name each."""
 # A change that was put down to unrest corroborates the envelope until its features have caught up.
 _CORROBORATING = 16 * BLOCK
-# The batches that tell unrest come no more often than this many blocks.
-_UNREST_EVERY = 2
+# The longest batches that tell unrest are of this many blocks.
+_UNREST_EVERY = 4
 
 
 @step
@@ -55,7 +55,7 @@ def look(state: State) -> None:
     if calm:
         drop_deferrals(state.gate)
     threshold = next_threshold(state.threshold, tuning.budget)
-    update_activity(state.inputs.activity, ring)
+    measure_features(state.inputs.features, state.inputs.activity, ring)
     _detect(state, threshold, calm)
     pending |= _weigh(state, threshold)
     set_pending(state, state.pending | pending)
@@ -131,7 +131,7 @@ def _weigh(state: State, threshold: float) -> int:
 
 @inner
 def _put_up(state: State, score: float, detector: int) -> int:
-    hold = hold_reason(state.gate, state.inputs.ring.stored, detector == BY_NOISE_FLOOR)
-    if hold not in (WARMING, RESTING):
+    hold = hold_reason(state.gate, state.inputs.ring.stored)
+    if hold != WARMING:
         show_score(state.alarm, score, False)
     return detector if score >= 1 and hold in (OPEN, SETTLING) else 0

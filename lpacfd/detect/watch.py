@@ -37,8 +37,14 @@ WATCHES = (
     Watch(
         "blunted",
         "settling",
-        "It has just changed. For one window, only a further step in its level is told apart from "
-        "that change.",
+        "It has just changed. For a window or two, only a further step in its level is told "
+        "apart from that change.",
+    ),
+    Watch(
+        "blunted",
+        "in_fault",
+        "It is in behaviour that was marked as a fault, or began during a mute. Until that is "
+        "over, only a large further change raises an alarm.",
     ),
     Watch(
         "blunted",
@@ -83,6 +89,7 @@ WATCHES = (
     _FIRST_WINDOW,
     _AWAITING_RECOVERY,
     _SETTLING,
+    _IN_FAULT,
     _GAPS,
     _INTERPOLATED,
     _LEARNING,
@@ -106,9 +113,14 @@ def watch_code(state: State) -> int:
         return _NO_KINDS
     if state.scan.relapse:
         return _AWAITING_RECOVERY
-    hold = hold_reason(state.gate, inputs.ring.stored, False)
+    hold = hold_reason(state.gate, inputs.ring.stored)
     if hold in (WARMING, SETTLING):
         return _SETTLING if hold == SETTLING else _FIRST_WINDOW
+    if state.envelope.episode_until and not inputs.tuning.pinned:
+        if not state.envelope.episode_is_known:
+            return _IN_FAULT
+        if state.memory.unrest.value >= LEAST_UNREST:
+            return _SETTLING
     if inputs.block.broken > _BLUNTING_GAPS:
         return _GAPS
     if is_interpolated(inputs.activity):

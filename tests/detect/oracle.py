@@ -52,6 +52,37 @@ def block_statistics(values, reflections, spread, innovation_sd):
     return np.array(rows)
 
 
+def features(values):
+    """Those of the last 192 values, in the order and the units of `signal.features`."""
+    x = [value / 8 for value in values]
+    times = range(len(x) - 192, len(x))
+    move = {t: x[t] - x[t - 1] for t in range(times[0] - 7, len(x))}
+    sign = {t: int(np.sign(step)) for t, step in move.items()}
+    lowest = min(max(x[t - 7 : t + 1]) for t in times)
+    highest = max(min(x[t - 7 : t + 1]) for t in times)
+    medians = [statistics.median(x[t - 4 : t + 1]) for t in times]
+    blocks = [statistics.fmean(medians[at : at + BLOCK]) for at in range(0, 192, BLOCK)]
+    roots = sum(math.sqrt(abs(move[t])) for t in times)
+    apart = max(min(blocks[-3:]) - max(blocks[-7:-4]), min(blocks[-7:-4]) - max(blocks[-3:]))
+
+    def share(holds):
+        return math.sqrt((1 + sum(map(holds, times))) / 192)
+
+    return [
+        lowest,
+        highest,
+        statistics.fmean(medians),
+        highest - lowest,
+        max(0, apart - 3 * (roots / 192) ** 2),
+        statistics.fmean(math.sqrt(abs(move[t] - move[t - 1])) for t in times),
+        roots / (12 + sum(move[t] != 0 for t in times)),
+        share(lambda t: sign[t] * sign[t - 1] < 0),
+        share(lambda t: sign[t] * sign[t - 1] > 0),
+        share(lambda t: sign[t] != 0 == sign[t - 1]),
+        *(statistics.fmean(sign[t] * sign[t - lag] for t in times) for lag in range(2, 8)),
+    ]
+
+
 def batch_squares(rows, scale):
     """Summed half squared differences of neighbouring batches, per block; and their number.
 

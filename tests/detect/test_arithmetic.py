@@ -10,6 +10,7 @@ from lpacfd.detect.detectors.scan.statistic import compare_span, span_statistic
 from lpacfd.detect.detectors.scan.sums import SCALES, add_block, take_checkpoints
 from lpacfd.detect.detectors.scan.variance import shrink_batch_means
 from lpacfd.detect.diagnose.onset import dynamics_onset, level_onset, run_lattice, step_onset
+from lpacfd.detect.memory.signature import Signature, signature_length
 from lpacfd.detect.signal.cleaning import clean_span
 from lpacfd.detect.state.layout import State
 from lpacfd.jit import kernel
@@ -44,7 +45,7 @@ def estimate(variances, sums):
 
 @kernel
 def compare(sums, variances, scale, number, shifts, errors):
-    compare_span(sums, variances, np.zeros(len(sums.totals)), scale, number, shifts, errors)
+    compare_span(sums, variances, 0.0, scale, number, shifts, errors)
 
 
 @kernel
@@ -85,6 +86,32 @@ def test_block_statistics(lags):
     clean = cleaned(inputs, 350, 12 * 16)
     expected = oracle.block_statistics(clean, fit.reflections, fit.spread, fit.innovation_sd)
     np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("count", [320, 1552, 3008])
+@pytest.mark.parametrize("resolution", [1e-9, 1.0])
+def test_the_features(count, resolution):
+    values = np.round(series(count, ((0.8,), count)) / resolution) * resolution
+    values[-56:] += 9
+    monitor = Monitor()
+    monitor.update_many(values)
+    expected = oracle.features(values.tolist())
+    assert expected[4] > 0
+    np.testing.assert_allclose(State(monitor.state).inputs.features.values, expected, atol=1e-9)
+
+
+def test_a_signature_tells_in_standard_errors_how_far_other_values_lie():
+    """Of the same process they must be about standard normal, and of another one large."""
+    scores = []
+    for seed in range(60):
+        monitor, signature = Monitor(kinds=[]), Signature(np.zeros(signature_length(10)))
+        monitor.update_many(series(seed, ((0.5,), 1200), ((-0.3,), 200)))
+        ring = State(monitor.state).inputs.ring
+        signature.take(ring, 16, 1000)
+        scores.append([np.divide(*signature.compare(ring, at, at + 128)) for at in (1040, 1250)])
+    same, other = np.transpose(scores, (1, 0, 2))
+    np.testing.assert_allclose(same.std(axis=0), 1, atol=0.3)
+    assert (other[:, FIRST_LAG] < -4).all()
 
 
 @pytest.mark.parametrize("count", [37, 256, 1301])

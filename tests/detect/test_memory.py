@@ -83,14 +83,9 @@ def test_river_reports_a_known_change_as_a_drift():
 
 @pytest.mark.parametrize("name", schedules.MACHINES)
 def test_a_machine_with_a_schedule_is_learned_and_stays_sharp(name):
-    random = np.random.default_rng(1)
-    machine = schedules.MACHINES[name](random)
-    machine = replace(machine, level=machine.level[:100_000])
-    fault = machine.late_moment(random)
-    raised = [event.index for event in alarms(changes(machine.readings(random, fault)))]
-    early = [index for index in raised if index < fault]
-    assert 1 <= len(early) <= 3
-    assert machine.running[fault : raised[len(early)]].sum() <= 512
+    days, delay = schedules.outcome(name, np.random.default_rng(1), 100_000)
+    assert 1 <= len(days) <= 3
+    assert delay <= 512
 
 
 @pytest.mark.parametrize(("window", "max_lag"), [(32, 3), (256, 40), (1024, 100)])

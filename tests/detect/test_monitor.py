@@ -142,6 +142,35 @@ def test_wild_readings_leave_every_figure_finite(seed, settings):
     assert len(changes(series(seed, (SMOOTH, 3000), (JAGGED, 300)), monitor)) == 1
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(40))
+def test_any_settings_switches_gaps_and_reviews_give_sound_events(seed):
+    random = np.random.default_rng(seed)
+    window = int(random.choice([8, 32, 256, 600, 2000]))
+    monitor = Monitor(
+        window,
+        int(min(window // 2, random.choice([1, 4, 10, 17, 70, 256]))),
+        false_alarm_every=random.choice([100, 1e4, 1e6]),
+        baseline=random.choice(["adaptive", "adaptive", "pinned"]),
+        difference=int(random.random() < 0.2),
+    )
+    for _ in range(40):
+        level, size = random.choice([0, 0, 5, 20, 1e9]), random.choice([0, 0.1, 1, 30])
+        count, weight = random.choice([3, 30, 90, 400, 2000]), random.choice([0, 0.5, 0.99])
+        values = level + size * series(random.integers(99), ((weight,), count))
+        for event in changes(np.round(values, random.choice([0, 9])), monitor):
+            assert 0 <= event.start <= event.index < monitor.count
+            assert (event.last_seen or 0) <= event.start
+            assert not {"nan", "inf"} & set(event.summary.replace("±", " ").strip(".").split())
+            if event.kind != "recovered" and random.random() < 0.3:
+                monitor.review(event, random.choice(["normal", "fault", None]))
+        if random.random() < 0.2:
+            monitor.gap()
+        monitor.learning = random.random() < 0.9
+        assert monitor.watch.text
+    assert not np.isnan(monitor.state).any()
+
+
 def test_retuning_keeps_the_baseline_unless_the_shape_changes():
     monitor = Monitor()
     monitor.update_many(series(8, (SMOOTH, 2000)))

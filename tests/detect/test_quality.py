@@ -1,9 +1,11 @@
 """A small, seeded version of `python -m benchmarks.detection`."""
 
+import numpy as np
 import pytest
 
-from tests.support.detection import recordings, simulated, streams
-from tests.support.detection.detectors import monitor
+from lpacfd import Monitor
+from tests.support.detection import plant, recordings, simulated, streams
+from tests.support.detection.detectors import alarms, monitor, paging
 from tests.support.detection.simulated import false_alarms, trials
 from tests.support.environment import data_path
 
@@ -32,7 +34,7 @@ def test_a_smaller_budget_is_used_but_not_exceeded(name, budget):
 
 
 def test_the_seven_changes_are_found_soon_and_placed_well():
-    outcomes = [trials(monitor(), change.simulate, 96) for change in streams.CHANGES]
+    outcomes = [trials(paging(), change.simulate, 96) for change in streams.CHANGES]
     assert simulated.delay_score(outcomes) <= 2.5
     for change, outcome in zip(streams.CHANGES, outcomes, strict=True):
         assert outcome.found >= 0.95, change
@@ -47,7 +49,7 @@ def test_the_seven_changes_are_found_soon_and_placed_well():
     ("simulate", "kind"), [(simulated.level_step, "level"), (simulated.doubled_spread, "scale")]
 )
 def test_level_and_scale_are_told_apart(simulate, kind):
-    outcome = trials(monitor(), simulate, 96)
+    outcome = trials(paging(), simulate, 96)
     assert outcome.share(lambda event: event.kind == kind) >= 0.9
     assert outcome.delay <= 64
 
@@ -55,7 +57,7 @@ def test_level_and_scale_are_told_apart(simulate, kind):
 def test_steady_bearings_are_quiet_and_joined_ones_are_not():
     data_path("field/bearing")
     for name in recordings.BEARINGS:
-        assert len(monitor()(recordings.bearing(name))) <= 2, name
+        assert len(paging()(recordings.bearing(name))) <= 2, name
     for before in (5000, 60_000):
         assert max(recordings.joined_bearing_delays(monitor(), before)) <= 256
 
@@ -68,7 +70,36 @@ def test_the_healthy_pump_is_quiet():
 
 def test_recordings_are_cut_where_they_change():
     data_path("segmentation")
-    assert recordings.segmentation(monitor())[0] >= 0.75
+    assert recordings.segmentation(monitor())[0] >= 0.8
+
+
+def test_real_sensors_are_quiet_and_planted_faults_are_found():
+    data_path("plant/ordinary")
+    found = plant.planted(Monitor)
+    assert plant.ordinary_rate(Monitor) <= 50
+    assert found.pop("none") <= 0.02
+    assert min(found.values()) >= 0.5
+    assert sum(found.values()) / len(found) >= 0.7
+
+
+def test_labelled_faults_are_found():
+    data_path("plant")
+    healthy, found = plant.wells(Monitor)
+    assert healthy <= 4
+    assert found >= 0.9
+    assert plant.skab(Monitor)[0] >= 40
+    values, fall = plant.machine_temperature()
+    assert any(event.index in fall for event in alarms(Monitor().update_many(values)))
+
+
+def test_skabs_score_by_hand():
+    labelled = np.array([100.0, 130.0, 500.0])
+    points, outside = plant.skab_points(labelled, np.array([50.0, 100.0, 110.0, 175.0]))
+    assert (points, outside) == (pytest.approx(1 + 0.445 - 1 - 0.11), 1)
+
+
+def test_a_tone_with_a_harmonic_is_quiet():
+    assert false_alarms(monitor(), "hum", streams.FURTHER["mains hum"], 1_000_000) <= 1
 
 
 def test_covering_by_hand():

@@ -12,6 +12,7 @@ from lpacfd.detect.baseline.block import Block
 from lpacfd.detect.baseline.lattice import Lattice
 from lpacfd.detect.baseline.regime import Regime
 from lpacfd.detect.signal.activity import Activity
+from lpacfd.detect.signal.features import Features
 from lpacfd.detect.signal.ring import Ring
 from lpacfd.detect.tuning import Tuning
 from lpacfd.jit.records import Record
@@ -24,6 +25,7 @@ class Inputs(Record):
     lattice: Lattice
     block: Block
     activity: Activity
+    features: Features
 
 
 class Candidate(Record):

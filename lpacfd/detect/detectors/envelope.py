@@ -13,25 +13,22 @@ import math
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.baseline.features import (
+from lpacfd.detect.detectors.contract import Candidate, Inputs
+from lpacfd.detect.signal.activity import is_interpolated, step_size
+from lpacfd.detect.signal.features import (
+    BENDS,
     FEATURE_BLOCKS,
     FEATURES,
     FIRST_ECHO,
     HIGHEST,
     JUMP,
     MEAN,
-    QUIETEST,
-    ROUGHNESS,
     SPAN,
     TURNS,
     Features,
-    measure_features,
-    restart_features,
 )
-from lpacfd.detect.detectors.contract import Candidate, Inputs
-from lpacfd.detect.signal.activity import is_interpolated, step_size
 from lpacfd.jit.decorators import inner, lean, step
-from lpacfd.jit.lanes import greater, least, lesser, load, store
+from lpacfd.jit.lanes import greater, least, lesser, load, store, total
 from lpacfd.jit.records import Record, run
 from lpacfd.stats.rolling import BLOCK
 
@@ -42,27 +39,17 @@ _STAGE_BLOCKS = 16
 # The means that set the features' scales follow this many blocks at most.
 _SCALE_BLOCKS = 4096
 
-# By how much a record must be broken. For the level, in mean deviations of the series:
-_MARGIN_OUTER = 2.0
-_MARGIN_INNER = 1.1
-_MARGIN_MEAN = 1.3
-_MARGIN_SPAN = 1.0
-_MARGIN_JUMP = 0.3
-_MARGIN_LEVEL_TAIL = 0.1
+# By how much a record must be broken. Each margin has a part of its own, and a share of the *tail*:
+# the distance from the feature's mean to its record. The level's parts are in mean deviations.
+_MARGIN_INNER, _MARGIN_MEAN, _MARGIN_LEVEL_TAIL = 0.85, 1.3, 0.1
+_MARGIN_SPAN, _MARGIN_SPAN_TAIL = 1.0, 0.6
+_MARGIN_JUMP, _MARGIN_JUMP_TAIL = 0.35, 0.25
+# A level that wanders has this share of its usual move in a stage on top.
 _MARGIN_WANDER = 0.7
-_MARGIN_JUMP_TAIL = 0.25
-_MARGIN_SPAN_TAIL = 0.6
-# For the size of moves, as a log ratio of roots; and for their signs, as it stands. To each comes
-# a share of the distance from the feature's mean to its record.
-_MARGIN_SIZE = 0.12
-_MARGIN_QUIETEST = 0.8
-_MARGIN_STRIDE = 0.08
-_MARGIN_SIZE_TAIL = 0.2
-_MARGIN_SMALLER = 2.5
-_MARGIN_SIGNS = 0.08
-_MARGIN_SIGNS_TAIL = 0.35
-_MARGIN_ECHO = 0.15
-_MARGIN_ECHO_TAIL = 0.5
+# Those of the size of moves are log ratios of roots, and wider by the last factor for a fall.
+_MARGIN_BENDS, _MARGIN_STRIDE, _MARGIN_SIZE_TAIL, _MARGIN_SMALLER = 0.12, 0.08, 0.2, 2.5
+_MARGIN_SIGNS, _MARGIN_SIGNS_TAIL = 0.08, 0.35
+_MARGIN_ECHO, _MARGIN_ECHO_TAIL = 0.15, 0.5
 # A young series has seen little of what is ordinary, so its margins are 1 + (this / its age)² times
 # as wide. The age is in blocks.
 _YOUNG_BLOCKS = 120.0
@@ -73,7 +60,7 @@ _LEAST_NEWS = 0.25
 # Against wear, the envelope of half its life ago is tested too, with margins this much wider.
 _WEAR_MARGIN = 3.0
 # Margins grow as this power of ln(budget), and are 1 at the default budget.
-_BUDGET_POWER = 2.2
+_BUDGET_POWER = 2.6
 _DEFAULT_LOG_BUDGET = math.log(1e6)
 # After an alarm, what follows is taken in untested for twice the features' window at least.
 _EPISODE_BLOCKS = 2 * FEATURE_BLOCKS
@@ -85,7 +72,7 @@ class Envelope(Record):
     candidate: Candidate
     bound: int
     """The one that the candidate breaks."""
-    features: Features
+    blocks: int
     age: float
     learned: int
     deviation: float
@@ -121,19 +108,14 @@ def reset(envelope: Envelope) -> None:
 
 @inner
 def update(envelope: Envelope, inputs: Inputs, threshold: float, calm: bool) -> None:
-    if not inputs.block.newest:
-        return
-    ring, features = inputs.ring, envelope.features
-    # A series that was stored without an envelope starts with all that its ring holds.
-    first = max(features.end + BLOCK, 2 * BLOCK, ring.stored - len(ring.values) + 2 * BLOCK)
-    for end in range(first, ring.stored + 1, BLOCK):
-        measure_features(features, ring, end, envelope.means[MEAN])
-        if features.blocks >= FEATURE_BLOCKS:
-            score = _weigh(envelope, inputs)
-            _learn(envelope, score)
-            tested = not (envelope.episode_until or inputs.tuning.pinned)
-            envelope.candidate.score = score if tested else 0.0
-            envelope.candidate.span = FEATURE_BLOCKS * BLOCK
+    features = inputs.features
+    if inputs.block.newest and features.blocks >= FEATURE_BLOCKS:
+        envelope.blocks += 1
+        score = _weigh(envelope, inputs)
+        _learn(envelope, features, score)
+        tested = not (envelope.episode_until or inputs.tuning.pinned)
+        envelope.candidate.score = score if tested else 0.0
+        envelope.candidate.span = FEATURE_BLOCKS * BLOCK
 
 
 @step
@@ -149,8 +131,8 @@ def _take_in(bounds: Floats, values: Floats) -> None:
 
 
 @inner
-def _learn(envelope: Envelope, score: float) -> None:
-    features, values = envelope.features, envelope.features.values
+def _learn(envelope: Envelope, features: Features, score: float) -> None:
+    values = features.values
     if envelope.episode_until:
         _take_in(envelope.episode, values)
         if envelope.episode_is_known:
@@ -158,8 +140,8 @@ def _learn(envelope: Envelope, score: float) -> None:
             _take_in(envelope.anchor, values)
             _take_in(envelope.next_anchor, values)
         if score > _EPISODE_SCORE:
-            envelope.episode_until = max(envelope.episode_until, features.blocks + FEATURE_BLOCKS)
-        elif features.blocks >= envelope.episode_until:
+            envelope.episode_until = max(envelope.episode_until, envelope.blocks + FEATURE_BLOCKS)
+        elif envelope.blocks >= envelope.episode_until:
             envelope.episode_until = 0
         if not envelope.episode_is_known:
             return
@@ -171,9 +153,10 @@ def _learn(envelope: Envelope, score: float) -> None:
     envelope.age += min(1.0, max(_LEAST_NEWS, values[TURNS] ** 2 / _FULL_NEWS))
     share = 1 / min(envelope.learned, _SCALE_BLOCKS)
     if envelope.learned > 1:
-        # Cut off, so that one dropout does not widen the margins for long.
-        most = 8 * envelope.deviation if envelope.learned > _STAGE_BLOCKS else 0.0
-        deviation = min(features.deviation, most) if most else features.deviation
+        deviation = total(abs(load(features.levels, 0) - envelope.means[MEAN]) * (1 / BLOCK))
+        if envelope.learned > _STAGE_BLOCKS and envelope.deviation:
+            # Cut off, so that one dropout does not widen the margins for long.
+            deviation = min(deviation, 8 * envelope.deviation)
         envelope.deviation += share * (deviation - envelope.deviation)
     means = load(envelope.means, 0)
     store(envelope.means, 0, means + share * (load(values, 0) - means))
@@ -196,13 +179,13 @@ def _learn(envelope: Envelope, score: float) -> None:
 
 @inner
 def _weigh(envelope: Envelope, inputs: Inputs) -> float:
-    values, known, anchor = envelope.features.values, envelope.known, envelope.anchor
+    values, known, anchor = inputs.features.values, envelope.known, envelope.anchor
     if known[0] == -math.inf:
         return 0.0
-    latest, highest, resolution = load(values, 0), 0.0, step_size(inputs.activity)
+    latest, highest = load(values, 0), 0.0
     if least(lesser(load(anchor, 0) - latest, load(anchor, FEATURES) + latest)) >= 0:
         return 0.0
-    switching = envelope.features.blocks < envelope.level_known_until
+    switching = envelope.blocks < envelope.level_known_until
     on_lines = is_interpolated(inputs.activity)
     for bound in range(BOUNDS):
         feature = bound % FEATURES
@@ -213,10 +196,10 @@ def _weigh(envelope: Envelope, inputs: Inputs) -> float:
             or (on_lines and feature >= TURNS)
         ):
             continue
-        score = _excess(envelope, bound, value, known[bound], resolution)
+        score = _excess(envelope, inputs, bound, value, known[bound])
         # A level that wanders may wander on.
         if feature > JUMP and anchor[bound] > -math.inf:
-            worn = _excess(envelope, bound, value, anchor[bound], resolution)
+            worn = _excess(envelope, inputs, bound, value, anchor[bound])
             score = max(score, worn / _WEAR_MARGIN)
         if score > highest:
             highest, envelope.bound = score, bound
@@ -231,36 +214,35 @@ def youth(envelope: Envelope) -> float:
 
 
 @inner
-def _excess(envelope: Envelope, bound: int, value: float, record: float, step: float) -> float:
+def _excess(envelope: Envelope, inputs: Inputs, bound: int, value: float, record: float) -> float:
     """How far a value is past a record, in margins. Both are negated for a lower bound."""
     feature, upper = bound % FEATURES, bound < FEATURES
     if value <= record:
         return 0.0
+    resolution = step_size(inputs.activity)
     if feature <= JUMP:
         tail = max(0.0, record - (envelope.means[feature] if upper else -envelope.means[feature]))
-        deviation = envelope.deviation + step / 2
+        # A series that has just grown louder deviates more than it has yet learned.
+        deviation = max(envelope.deviation, inputs.features.roughness**2) + resolution / 2
         if feature == SPAN:
             margin = _MARGIN_SPAN * deviation + _MARGIN_SPAN_TAIL * tail if upper else math.inf
         elif feature == JUMP:
             margin = _MARGIN_JUMP * deviation + _MARGIN_JUMP_TAIL * tail if upper else math.inf
         else:
-            outer = upper == (feature == HIGHEST)
-            margin = _MARGIN_MEAN if feature == MEAN else _MARGIN_OUTER if outer else _MARGIN_INNER
+            # A new highest or lowest value shows in the span. What counts here is a new lowest
+            # high, or highest low.
+            if feature != MEAN and upper == (feature == HIGHEST):
+                return 0.0
+            margin = _MARGIN_MEAN if feature == MEAN else _MARGIN_INNER
             margin = margin * deviation + _MARGIN_LEVEL_TAIL * tail
             margin += _MARGIN_WANDER * envelope.wander
-        return (value - record - step) / (margin + 1e-300)
+        return (value - record - resolution) / (margin + 1e-300)
     mean = envelope.means[feature]
     if feature < TURNS:
-        least_size = math.sqrt(step) / 4 + 1e-300
+        least_size = math.sqrt(resolution) / 4 + 1e-300
         broken = abs(math.log((abs(value) + least_size) / (abs(record) + least_size)))
         tail = abs(math.log((abs(record) + least_size) / (mean + least_size)))
-        margin = (
-            _MARGIN_SIZE
-            if feature == ROUGHNESS
-            else _MARGIN_QUIETEST
-            if feature == QUIETEST
-            else _MARGIN_STRIDE
-        )
+        margin = _MARGIN_BENDS if feature == BENDS else _MARGIN_STRIDE
         return broken / ((margin + _MARGIN_SIZE_TAIL * tail) * (1.0 if upper else _MARGIN_SMALLER))
     tail = max(0.0, record - (mean if upper else -mean))
     if feature < FIRST_ECHO:
@@ -272,7 +254,7 @@ def begin_episode(envelope: Envelope, is_known: bool) -> None:
     """Set what the series does from just before now apart, so that a review can undo it."""
     envelope.episode[:] = np.maximum(envelope.recent, envelope.earlier)
     envelope.recent[:] = envelope.earlier[:] = -math.inf
-    envelope.episode_until = envelope.features.blocks + _EPISODE_BLOCKS
+    envelope.episode_until = envelope.blocks + _EPISODE_BLOCKS
     envelope.episode_is_known = is_known
     envelope.candidate.score = 0.0
     if is_known:
@@ -280,8 +262,8 @@ def begin_episode(envelope: Envelope, is_known: bool) -> None:
             np.maximum(bounds, envelope.episode, out=bounds)
 
 
-def note_known_switch(envelope: Envelope) -> None:
-    envelope.level_known_until = envelope.features.blocks + FEATURE_BLOCKS + 2 * _STAGE_BLOCKS
+def note_switch(envelope: Envelope, is_known: bool) -> None:
+    envelope.level_known_until = is_known * (envelope.blocks + FEATURE_BLOCKS + 2 * _STAGE_BLOCKS)
 
 
 def set_known(envelope: Envelope, episodes: Floats, episode_is_known: bool) -> None:
@@ -314,10 +296,9 @@ def take_over(envelope: Envelope, other: Envelope) -> None:
         envelope.learned, envelope.age = other.learned, max(envelope.age, other.age)
 
 
-def forget(envelope: Envelope, now: int) -> None:
+def forget(envelope: Envelope) -> None:
     for name in ("known", "recent", "anchor", "earlier", "own", "next_anchor", "episode"):
         getattr(envelope, name)[:] = -math.inf
     envelope.age = envelope.learned = envelope.deviation = envelope.wander = envelope.doubles_at = 0
     envelope.episode_is_known = False
     envelope.episode_until = envelope.level_known_until = envelope.means[:] = 0
-    restart_features(envelope.features, now)

@@ -11,18 +11,13 @@ import math
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.regime import is_cycling
 from lpacfd.detect.detectors.contract import Candidate, Inputs
-from lpacfd.detect.signal.activity import step_size
-from lpacfd.detect.signal.cleaning import running_median
-from lpacfd.detect.signal.ring import copy_eighths
+from lpacfd.detect.signal.features import Features, block_level
 from lpacfd.jit.decorators import inner, lean
-from lpacfd.jit.lanes import below, load, root, total
+from lpacfd.jit.lanes import below, load, total
 from lpacfd.jit.records import Record, run
-from lpacfd.jit.views import scratch
 from lpacfd.stats.rolling import BLOCK
 
-_JUMP_REACH = BLOCK + 4
 _BLOCKS_BEFORE = 6
-_LEVELS_KEPT = 12
 # A jump is learned once it is this many blocks old, and so is no longer tested.
 _JUMP_AGE = 3
 # It counts for this many times the usual one at most.
@@ -36,30 +31,25 @@ _JUMPS_CARRIED = 32
 # the largest so far.
 _JUMP_TAILS = 1.2
 _JUMP_RECORD = 1.3
-# The usual jump is an estimate. As with Student's t, few samples widen it by this over their count.
-_JUMP_YOUTH = 1.0
 _FEWEST_JUMPS = 6
-# What rounding alone can do, in steps of the sensor.
-_ROUNDED_JUMP = 0.1
 # How much rougher than usual a block may be by chance, as a ratio of roots.
 _LOUDER_BY_CHANCE = 1.3
 # So many of a block's values must have moved, which a dropout's have not.
-_JUMP_MAJORITY = 12
+_JUMP_MAJORITY = 9
 
 
 class Jumps(Record):
     """Sizes are in eighths of the readings' units."""
 
     candidate: Candidate
-    size: float
     blocks: int
     samples: int
     usual: float
     record: float
     roughness: float
     """The mean root of a move, over the blocks that `usual` was learned from."""
-    levels: Floats = run(_LEVELS_KEPT)
-    """Those of the regime's last few blocks, newest first."""
+    sizes: Floats = run(_JUMP_AGE + 1)
+    """Of the last few jumps, newest first."""
 
 
 @lean
@@ -74,49 +64,44 @@ def forget(jumps: Jumps) -> None:
 
 @inner
 def update(jumps: Jumps, inputs: Inputs, threshold: float, calm: bool) -> None:
-    ring, levels = inputs.ring, jumps.levels
-    if not inputs.block.newest or ring.stored < _JUMP_REACH:
+    ring, features = inputs.ring, inputs.features
+    if not (inputs.block.newest and features.blocks):
         return
     jumps.candidate.score, jumps.candidate.span = 0.0, 3 * BLOCK
-    if ring.last_gap >= ring.stored - BLOCK:
-        jumps.blocks = 0
-    raw = scratch(_JUMP_REACH)
-    copy_eighths(ring, ring.stored - _JUMP_REACH, raw)
-    values = running_median(raw, 0)
-    roughness = total(root(abs(load(raw, 4) - load(raw, 3)))) / BLOCK
-    for i in range(len(levels) - 1, 0, -1):
-        levels[i] = levels[i - 1]
-    levels[0] = total(values * (1 / BLOCK))
-    jumps.blocks += 1
+    jumps.blocks = 1 if ring.last_gap >= ring.stored - BLOCK else jumps.blocks + 1
+    jumps.blocks, roughness = min(jumps.blocks, features.blocks), features.roughness
+    for i in range(len(jumps.sizes) - 1, 0, -1):
+        jumps.sizes[i] = jumps.sizes[i - 1]
+    jumps.sizes[0] = size = _jump(features, jumps.blocks) if jumps.blocks > 2 else 0.0
     if jumps.blocks == 2 and jumps.roughness and roughness:
         _rescale(jumps, roughness / jumps.roughness)
     if jumps.blocks > _JUMP_AGE + 2 and ring.repeats < BLOCK * _JUMP_AGE:
-        _learn(jumps, abs(_jump(jumps, _JUMP_AGE)), roughness)
+        _learn(jumps, abs(jumps.sizes[-1]), roughness)
     if jumps.blocks < 4 or jumps.samples < _FEWEST_JUMPS or is_cycling(inputs.regime):
         return
 
-    jumps.size = size = _jump(jumps, 0)
     # A louder series has a less certain level.
     louder = roughness / (jumps.roughness + 1e-300)
     louder = louder * louder if louder > _LOUDER_BY_CHANCE else 1.0
-    usual = _JUMP_TAILS * jumps.usual * (1 + _JUMP_YOUTH / jumps.samples) * min(louder, 1e100)
-    by_chance = max(usual, _ROUNDED_JUMP * step_size(inputs.activity)) * math.sqrt(threshold)
+    usual = _JUMP_TAILS * jumps.usual * min(louder, 1e100)
+    by_chance = usual * math.sqrt(threshold)
     score = min(abs(size) / (max(by_chance, _JUMP_RECORD * jumps.record) + 1e-300), 1e3) ** 2
-    moved = below(0.0, (values - (levels[0] - 0.75 * size)) * math.copysign(1.0, size))
-    if score < 0.25 or total(moved) >= _JUMP_MAJORITY:
-        jumps.candidate.score = score
+    if score > 0.25:
+        past = load(features.levels, 0) - (block_level(features, 0) - 0.75 * size)
+        score *= total(below(0.0, past * math.copysign(1.0, size))) >= _JUMP_MAJORITY
+    jumps.candidate.score = score
 
 
 @inner
-def _jump(jumps: Jumps, back: int) -> float:
+def _jump(features: Features, blocks: int) -> float:
     """Against a trimmed mean, which one block with a dropout does not move."""
-    count = min(_BLOCKS_BEFORE, jumps.blocks - back - 2)
+    count = min(_BLOCKS_BEFORE, blocks - 2)
     summed, lowest, highest = 0.0, math.inf, -math.inf
-    for i in range(count):
-        level = jumps.levels[back + 2 + i]
+    for back in range(2, 2 + count):
+        level = block_level(features, back)
         summed, lowest, highest = summed + level, min(lowest, level), max(highest, level)
     before = (summed - lowest - highest) / (count - 2) if count > 2 else summed / count
-    return float(jumps.levels[back] - before)
+    return block_level(features, 0) - before
 
 
 @inner

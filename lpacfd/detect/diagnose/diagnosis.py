@@ -41,10 +41,6 @@ _RIVAL_PENALTY = 2.0
 _MOST_VALUES = 4096
 # Scale and structure are too close to call while twice their log odds are under this.
 _CLOSE_CALL = 4.0
-# Alarms come when the noise has moved most, by chance too, which flatters the scale by this much.
-_SELECTION_BIAS = 2.0
-# A change that took this many values to show may have crept in.
-_CREEPING_SPAN = 1024
 # A disturbance has a squared innovation this many times the usual. It has passed if the rest of
 # the span is within _PASSED_POWER times the usual.
 _DISTURBED_POWER = 30.0
@@ -100,9 +96,7 @@ class Diagnosis(Finding):
             return ("scale", *self._shown_since(self._dynamics_start, "structure"))
         if level and (abs(self.shifts[LEVEL]) > 1 or not structure):
             return ("level", *self._shown_since(self._level_start, "structure", "scale"))
-        # A scale that creeps hardly differs from that just before the span.
-        creeps = self.span > _CREEPING_SPAN and self._lag_evidence < size / 4
-        if structure or (self._case_for_structure > 0 and not creeps):
+        if structure or (self._case_for_structure > 0):
             if not structure and squares[LEVEL] > 2 * max(size, self._lag_evidence + _KIND_PENALTY):
                 return ("level",)
             scaled = size > _KIND_SHOWN and abs(self._spread_shift[0]) > math.log(RESCALED)
@@ -210,7 +204,7 @@ class Diagnosis(Finding):
     def _case_for_structure(self) -> float:
         """Twice the log odds of new dynamics at the old spread, against the old ones rescaled."""
         spread, noise, variance = self._spread_shift
-        return self._lag_evidence + ((spread - noise) ** 2 - spread**2) / variance + _SELECTION_BIAS
+        return self._lag_evidence + ((spread - noise) ** 2 - spread**2) / variance
 
     def _shown_since(self, start: int, *kinds: str) -> list[str]:
         """Those of the kinds that the values since `start` show on their own."""

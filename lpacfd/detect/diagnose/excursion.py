@@ -5,7 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.baseline.features import (
+from lpacfd.detect.detectors.contract import Inputs
+from lpacfd.detect.diagnose.finding import Finding
+from lpacfd.detect.diagnose.onset import mean_onset
+from lpacfd.detect.diagnose.stretch import level_of, raw_values, spread_of
+from lpacfd.detect.signal.features import (
     FEATURES,
     FIRST_ECHO,
     JUMP,
@@ -13,10 +17,6 @@ from lpacfd.detect.baseline.features import (
     SPAN,
     TURNS,
 )
-from lpacfd.detect.detectors.contract import Inputs
-from lpacfd.detect.diagnose.finding import Finding
-from lpacfd.detect.diagnose.onset import mean_onset
-from lpacfd.detect.diagnose.stretch import level_of, raw_values, spread_of
 from lpacfd.stats.rolling import BLOCK
 
 # The share of repeats must move by this much to be the news. Set on the planted faults.

@@ -67,11 +67,11 @@ def _save_episode(memory: Memory, envelope: Envelope) -> None:
         np.maximum(episode, envelope.episode, out=episode)
 
 
-def raised_before(memory: Memory, envelope: Envelope, pinned: bool) -> Match | None:
+def raised_before(memory: Memory, envelope: Envelope, inputs: Inputs) -> Match | None:
     """A behaviour that is not known, and that broke the same record as is broken now."""
     _save_episode(memory, envelope)
-    bound = envelope.bound
-    value = envelope.features.values[bound % (BOUNDS // 2)] * (1 if bound < BOUNDS // 2 else -1)
+    bound, pinned = envelope.bound, inputs.tuning.pinned
+    value = inputs.features.values[bound % (BOUNDS // 2)] * (1 if bound < BOUNDS // 2 else -1)
     halfway = value / 2 + envelope.known[bound] / 2
     unknown = (each for each in rows.remembered(memory.behaviours) if not each.is_known(pinned))
     return next(
@@ -101,7 +101,7 @@ def forget(memory: Memory, envelope: Envelope, now: int, pinned: bool) -> None:
     _save_episode(memory, envelope)
     rows.reset_behaviours(memory.behaviours, now)
     reset_unrest(memory.unrest)
-    envelopes.forget(envelope, now)
+    envelopes.forget(envelope)
     refresh_envelope(memory, envelope, pinned)
 
 

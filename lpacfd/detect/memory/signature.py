@@ -53,10 +53,11 @@ class Signature:
         """By scale and statistic, the variance of a batch's sum, per block."""
         return self._variances[:, np.minimum(np.arange(len(self.means)), FIRST_LAG)]
 
-    def level_and_spread(self) -> tuple[float, float]:
-        """In eighths of the readings' units."""
+    def lies_between(self, one: float, other: float, spreads: float) -> bool:
+        """Whether its level lies between two, or within so many standard deviations of them."""
         centre, gain, _, spread = self.lattice[:4].tolist()
-        return centre / 8, spread / (4 * gain) if gain else 0.0
+        slack = 2 * spreads * spread / gain if gain else 0.0
+        return bool(self.blocks and min(one, other) - slack <= centre <= max(one, other) + slack)
 
     def take(self, ring: Ring, first: int, end: int) -> None:
         """Become the signature of these positions."""

@@ -7,10 +7,10 @@ noise is always on the move shows the scan many changes that are only more of th
 import math
 
 from lpacfd.detect.baseline.block import LEVEL, NOISE
-from lpacfd.detect.baseline.features import JUMP
 from lpacfd.detect.detectors.envelope import Envelope
 from lpacfd.detect.detectors.scan.sums import SCALES, Sums
 from lpacfd.detect.detectors.scan.variance import GAUSSIAN_NOISE_VARIANCE
+from lpacfd.detect.signal.features import JUMP, SPAN
 from lpacfd.jit.decorators import inner, lean
 from lpacfd.jit.records import Record
 
@@ -32,9 +32,9 @@ LEAST_UNREST = 0.3
 _UNREST_BLOCKS = 4096
 # The envelope's score counts for this share in a steady series, and in full from this unrest on.
 _STEADY_SHARE = 0.3
-_FULL_UNREST = 1.0
+_FULL_UNREST = 1.15
 # It counts this many times if another detector has seen a change too.
-_CORROBORATION = 1.45
+_CORROBORATION = 1.35
 
 
 class Unrest(Record):
@@ -69,8 +69,8 @@ def update_unrest(unrest: Unrest, sums: Sums, blocks: int) -> None:
 def envelope_score(unrest: Unrest, envelope: Envelope, corroborated: bool) -> float:
     """The envelope's score, as it counts. A steady series is better left to the scan."""
     share = _STEADY_SHARE + (1 - _STEADY_SHARE) * min(1.0, unrest.value / _FULL_UNREST)
-    # A jump is what the other detector has seen, and so no second witness.
-    if corroborated and envelope.bound != JUMP:
+    # A jump, and the span that it opens, are what the other has seen, and so no second witness.
+    if corroborated and envelope.bound not in (SPAN, JUMP):
         share *= _CORROBORATION
     return envelope.candidate.score * share
 

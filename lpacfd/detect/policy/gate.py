@@ -4,14 +4,11 @@ from lpacfd.jit.decorators import lean, step
 from lpacfd.jit.records import Record
 from lpacfd.stats.rolling import BLOCK
 
-OPEN, WARMING, RESTING, PUT_OFF, SETTLING = range(5)
+OPEN, WARMING, PUT_OFF, SETTLING = range(4)
 """Why an alarm is held back. While a series settles, a change is followed, but raises nothing."""
 
 # The longest that a candidate is put off for: four default windows.
 _LONGEST_DEFERRAL = 1024
-# Floors rise by chance where bursts have no rhythm, as in the stream "volatility". So that test
-# raises one alarm in this many budgets.
-_FLOOR_REST_BUDGETS = 3
 
 
 class Gate(Record):
@@ -24,21 +21,18 @@ class Gate(Record):
     put_off_until: int
     deferrals: int
     """How often the present candidate has been put off."""
-    floor_rests_until: float
 
 
 def reset_gate(gate: Gate, until: int) -> None:
     """Hold all alarms while a first window is learned."""
-    gate.deferrals = gate.floor_rests_until = gate.put_off_until = 0
+    gate.deferrals = gate.put_off_until = 0
     gate.settling_until, gate.warming_until = 0, until
 
 
 @lean
-def hold_reason(gate: Gate, now: int, by_noise_floor: bool) -> int:
+def hold_reason(gate: Gate, now: int) -> int:
     if now < gate.warming_until:
         return WARMING
-    if by_noise_floor and now < gate.floor_rests_until:
-        return RESTING
     return SETTLING if now < gate.settling_until else PUT_OFF if now < gate.put_off_until else OPEN
 
 
@@ -66,7 +60,3 @@ def put_off(gate: Gate, now: int) -> None:
     """Look at it again later, and later still each time."""
     defer(gate)
     gate.put_off_until = now + min(BLOCK * gate.deferrals, _LONGEST_DEFERRAL)
-
-
-def rest_noise_floor(gate: Gate, now: int, budget: float) -> None:
-    gate.floor_rests_until = now + _FLOOR_REST_BUDGETS * budget

@@ -39,7 +39,6 @@ def diagnose(state: State, pending: int) -> Finding | None:
     if pending & BY_JUMPS:
         return Jump(inputs, state.jumps.candidate.span)
     if pending & BY_NOISE_FLOOR:
-        gate.rest_noise_floor(state.gate, inputs.ring.stored, inputs.tuning.budget)
         return RisenFloor(inputs, state.noise_floor.candidate.span)
     if pending & BY_SHAPES:
         shape = NewShape(inputs, state.shapes.candidate.span)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.regime import correct_pacf, freeze
-from lpacfd.detect.detectors.envelope import note_known_switch
+from lpacfd.detect.detectors.envelope import note_switch
 from lpacfd.detect.detectors.scan.detector import await_recovery
 from lpacfd.detect.detectors.stillness import STILL
 from lpacfd.detect.diagnose.excursion import BrokenRecord, Jump
@@ -38,7 +38,7 @@ class Change:
         self._first = max(finding.start, finding.oldest)
         self._before = finding.pacf_before()
         self._after = finding.pacf_between(self._first, self._now)
-        self._is_held = gate.hold_reason(state.gate, self._now, False) == gate.SETTLING
+        self._is_held = gate.hold_reason(state.gate, self._now) == gate.SETTLING
         self._here = rows.present(state.memory.behaviours)
 
     def conclude(self, destination: Destination) -> list[Event]:
@@ -90,10 +90,9 @@ class Change:
         rows.enter(behaviours, behaviour, start, exact=exact, abrupt=abrupt)
         if match is None or not (known or stays):
             keeping.begin_episode(state.memory, state.envelope, behaviour, pinned)
-        elif is_back:
-            note_known_switch(state.envelope)
-        else:
+        elif not is_back:
             rows.note_straying(behaviours, self._now)
+        note_switch(state.envelope, is_back)
         self._begin_regime(start, match, is_alarm, known)
         return events
 
@@ -132,17 +131,19 @@ class Change:
             self._after,
         )
         lags = finding.moved_lags(before, after) if "structure" in finding.kinds else ()
+        start = index_of(inputs.ring, finding.start)
+        last_seen = None if behaviour.place == self._here.place else behaviour.last_seen
         return Event(
             kind,
             inputs.ring.count - 1,
-            index_of(inputs.ring, finding.start),
+            start,
             lags,
             tuple(before.tolist()),
             tuple(after.tolist()),
             describe_change(inputs, finding, kind, lags, before, after, self._companion),
             known,
             behaviour.number,
-            behaviour.last_seen,
+            None if last_seen is None else max(0, min(last_seen, start - 1)),
         )
 
     def _regime_start(self) -> int:

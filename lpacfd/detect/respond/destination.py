@@ -37,9 +37,8 @@ from lpacfd.stats.rolling import BLOCK
 _SWITCH_LEVEL = 2.0
 _SWITCH_NOISE = 0.8
 _LATEST_BLOCK_SHARE = 0.7
-# A switch may be on a ramp to a remembered behaviour, and is given this many values to arrive.
-_RAMP_WAIT = 72
-# Within this many of that one's standard deviations, it is given so many to be recognised.
+# A switch to within this many standard deviations of a remembered level, or on a ramp towards
+# one, is given so many values to be recognised.
 _ARRIVED = 3.0
 _SETTLE_WAIT = 56
 # In a series that has been away briefly before, it is given this many to come back.
@@ -79,7 +78,7 @@ def find_destination(state: State, finding: Finding, trusted: bool) -> Destinati
     if not match and switch and latest < finding.count <= BRIEF + latest:
         match = recognise(inputs, others, latest)
     if not match and beyond:
-        match = raised_before(state.memory, state.envelope, inputs.tuning.pinned)
+        match = raised_before(state.memory, state.envelope, inputs)
     elif not match and not (trusted or _is_proven(state, finding)):
         match = _still_here(state, here, finding, switch) or _nearest(state, here, finding)
 
@@ -89,17 +88,18 @@ def find_destination(state: State, finding: Finding, trusted: bool) -> Destinati
 
 
 def _is_proven(state: State, finding: Finding) -> bool:
-    """Whether it comes from a test that is made for impacts or patterns, and so for unrest."""
-    if isinstance(finding, NewShape):
-        age = state.inputs.ring.stored - state.inputs.regime.start
-        return state.shapes.repetition > _PROVEN_REPETITION and age > _PROVEN_AGE
-    return isinstance(finding, RisenFloor)
+    """Whether it is the end of impacts or of a firm pattern, whose unevenness is no unrest."""
+    age = state.inputs.ring.stored - state.inputs.regime.start
+    is_firm = state.shapes.repetition > _PROVEN_REPETITION and age > _PROVEN_AGE
+    return isinstance(finding, RisenFloor) or (isinstance(finding, NewShape) and is_firm)
 
 
 def _is_doubtful(state: State, jump: Jump) -> bool:
     """Whether a jump is worth recording in a restless series, but not worth an alarm in any."""
     is_early = jump.count < FEWEST_TO_TELL or state.jumps.blocks < _JUMPS_TO_TRUST
-    return state.jumps.candidate.score < (_SURE_JUMP if is_early else _PAGING_JUMP)
+    # Under a remembered baseline, the scan is the better judge.
+    needed = _SURE_JUMP if is_early or state.inputs.regime.is_remembered else _PAGING_JUMP
+    return state.jumps.candidate.score < needed
 
 
 def _is_switch(state: State, finding: Finding) -> bool:
@@ -119,19 +119,11 @@ def _may_yet_be_known(state: State, finding: Finding, others: list[Behaviour]) -
     waited -= extra_lags(state.inputs)
     if state.memory.behaviours.brief_ones and state.envelope.candidate.score < 1:
         return waited < BRIEF
-    if waited >= _RAMP_WAIT:
-        return False
     earlier, latest = map(level_of, np.split(raw_values(ring, ring.stored - BLOCK, ring.stored), 2))
-    pace = latest / 8 - earlier / 8
-    for behaviour in others:
-        if behaviour.signature.blocks:
-            level, spread = behaviour.signature.level_and_spread()
-            ahead = level - latest / 8
-            if abs(ahead) <= _ARRIVED * spread and waited < _SETTLE_WAIT:
-                return True
-            if pace and 0 < ahead / pace < (_RAMP_WAIT - waited) / (BLOCK / 2):
-                return True
-    return False
+    # Where a ramp at this pace will be when the wait is over.
+    reach = latest + (latest - earlier) * (_SETTLE_WAIT - waited) / (BLOCK / 2)
+    near = (each.signature.lies_between(latest, reach, _ARRIVED) for each in others)
+    return waited < _SETTLE_WAIT and any(near)
 
 
 def _still_here(state: State, here: Behaviour, finding: Finding, switch: bool) -> Match | None:
@@ -156,7 +148,7 @@ def _nearest(state: State, here: Behaviour, finding: Finding) -> Match | None:
         return None
     least, nearest = math.inf, here
     if isinstance(finding, Jump):
-        least = straying_by_jump(state.jumps.size, deviation)
+        least = straying_by_jump(state.jumps.sizes[0], deviation)
     elif inputs.regime.has_baseline:
         shifts, errors = finding.shifts.copy(), finding.errors
         shifts[NOISE] = 2 * math.log(max(1 + shifts[NOISE] / 2, 1e-9))

@@ -12,6 +12,7 @@ from lpacfd.detect.policy.drift import reset_last_change
 from lpacfd.detect.policy.gate import reset_gate
 from lpacfd.detect.policy.threshold import drop_near_miss, reset_threshold
 from lpacfd.detect.signal.activity import reset_activity
+from lpacfd.detect.signal.features import reset_features
 from lpacfd.detect.state.layout import State
 from lpacfd.detect.step import DETECTORS
 
@@ -38,6 +39,7 @@ def relearn(state: State) -> None:
     now, tuning = state.inputs.ring.stored, state.inputs.tuning
     start_regime(state, now)
     reset_activity(state.inputs.activity)
+    reset_features(state.inputs.features, now)
     reset_alarm(state.alarm)
     reset_threshold(state.threshold)
     reset_gate(state.gate, now + tuning.window)

@@ -2,14 +2,10 @@
 
 import math
 
-from lpacfd.detect.signal.ring import Ring, copy_eighths
-from lpacfd.jit.decorators import inner, lean
-from lpacfd.jit.lanes import below, greater, least, load, total
+from lpacfd.jit.decorators import lean, step
+from lpacfd.jit.lanes import Lanes, below, greater, least, total
 from lpacfd.jit.records import Record
-from lpacfd.jit.views import scratch
-from lpacfd.stats.rolling import BLOCK
 
-_ACTIVITY_REACH = BLOCK + 2
 # A value lies on a line if its move differs from the last by under this share, plus one step.
 _LINE_BEND = 0.03
 # A series is interpolated while this share of its moves lie on lines. The stream "meter", whose
@@ -31,21 +27,16 @@ def reset_activity(activity: Activity) -> None:
     activity.resolution, activity.on_lines, activity.blocks = math.inf, 0.0, 0
 
 
-@inner
-def update_activity(activity: Activity, ring: Ring) -> None:
-    if ring.stored < _ACTIVITY_REACH or ring.repeats > BLOCK:
-        return
-    values = scratch(_ACTIVITY_REACH)
-    copy_eighths(ring, ring.stored - _ACTIVITY_REACH, values)
-    move, before = load(values, 2) - load(values, 1), load(values, 1) - load(values, 0)
-    size = abs(move)
-    moving = below(0.0, size)
-    activity.resolution = min(activity.resolution, least(greater(size, (1 - moving) * 1e308)))
-    bend = abs(move - before) - _LINE_BEND * size
-    straight = below(bend, 1.01 * activity.resolution) * below(abs(move - before), 0.99 * size)
-    share = total(straight) / max(total(moving), 1.0)
-    activity.blocks = min(activity.blocks + 1, _LINE_BLOCKS)
-    activity.on_lines += (share - activity.on_lines) / activity.blocks
+@step
+def note_moves(activity: Activity, sizes: Lanes, bends: Lanes, moves: float) -> None:
+    """Take a block's absolute moves, how each differs from the last, and how many are not 0."""
+    if moves:
+        smallest = least(greater(sizes, below(sizes, 5e-324) * 1e308))
+        activity.resolution = min(activity.resolution, smallest)
+        slight = below(bends - _LINE_BEND * sizes, 1.01 * activity.resolution)
+        share = total(slight * below(bends, 0.99 * sizes)) / moves
+        activity.blocks = min(activity.blocks + 1, _LINE_BLOCKS)
+        activity.on_lines += (share - activity.on_lines) / activity.blocks
 
 
 @lean

@@ -27,7 +27,9 @@ from lpacfd.jit.records import Layout, Record, allocate, field_names, read_layou
 
 # What a look leaves for Python to do.
 CROSSING, RECOVERY, INNOVATIONS, SIGNATURE = 1, 2, 4, 8
-BY_SCAN, BY_NOISE_FLOOR, BY_SHAPES, BY_STILLNESS, BY_ENVELOPE, BY_JUMPS = 16, 32, 64, 128, 256, 512
+BY_SCAN, BY_SHAPES, BY_JUMPS, BY_STILLNESS, BY_ENVELOPE, BY_NOISE_FLOOR = (
+    16 << i for i in range(6)
+)
 
 
 class State(Record):

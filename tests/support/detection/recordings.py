@@ -19,7 +19,6 @@ DATA = Path(
 )
 BEARINGS = ("healthy", "ball_007", "inner_race_007", "outer_race_021")
 STEADY_SENSORS = ("Current", "Pressure", "Voltage")
-VALVE_RUNS = tuple(f"valve1_{run}" for run in range(4))
 
 
 @functools.cache
@@ -43,14 +42,6 @@ def pump(run: str) -> dict[str, Floats]:
     with (DATA / "field" / "pump" / f"{run}.csv").open(newline="") as file:
         header, *rows = csv.reader(file, delimiter=";")
     return dict(zip(header[1:], np.array([row[1:] for row in rows], float).T, strict=True))
-
-
-def valve_run(detector: Detector, run: str) -> tuple[list[int], dict[str, list[int]]]:
-    """The labelled change points, and each sensor's alarms."""
-    sensors = dict(pump(run))
-    labels = np.flatnonzero(sensors.pop("changepoint")).tolist()
-    del sensors["anomaly"]
-    return labels, {name: [e.index for e in detector(values)] for name, values in sensors.items()}
 
 
 @functools.cache

@@ -1,12 +1,14 @@
 """Simulated machines that stop, change speed and follow the day."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from lpacfd.arrays import Flags, Floats
+from tests.support.detection.detectors import paging
 from tests.support.detection.streams import joined
 
 DAY = 86_400
@@ -67,3 +69,17 @@ MACHINES: dict[str, Callable[[Generator], Machine]] = {
     "runs of a few hundred readings": short_runs,
     "the same, 0 when off": lambda r: short_runs(r, floor=0.0),
 }
+
+
+def outcome(name: str, random: Generator, readings: int | None = None) -> tuple[list[float], float]:
+    """The days on which it alarms while healthy, and the running readings that a late fault takes.
+
+    Its budget is the daemon's: a year, or a million readings if that is more.
+    """
+    machine = MACHINES[name](random)
+    machine = replace(machine, level=machine.level[:readings])
+    fault = machine.late_moment(random)
+    detector = paging(false_alarm_every=max(1e6, 365 * DAY / machine.seconds))
+    raised = [event.index for event in detector(machine.readings(random, fault))]
+    delays = (float(machine.running[fault:index].sum()) for index in raised if index >= fault)
+    return [i * machine.seconds / DAY for i in raised if i < fault], next(delays, math.inf)

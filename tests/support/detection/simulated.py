@@ -22,16 +22,22 @@ def generator(*seed: object) -> Generator:
     return np.random.default_rng(zlib.crc32(repr(seed).encode()))
 
 
-def false_alarms(
+def false_changes(
     detector: Detector, name: str, stream: Stream, count: int, length: int = 1_000_000
-) -> float:
-    """Changes per million readings, over runs of `length` that each start a new detector."""
+) -> tuple[float, float]:
+    """Alarms and known changes per million readings, over runs that each start a new detector."""
     length = min(length, count)
     runs = count // length
     events = [e for run in range(runs) for e in detector(stream(generator(name, run), length))]
     # Bursts are changes of scale, however short.
-    alarms = sum(name != "bursts" or event.kind != "scale" for event in events)
-    return 1e6 * alarms / (runs * length)
+    known = [event.known for event in events if name != "bursts" or event.kind != "scale"]
+    return 1e6 * known.count(False) / (runs * length), 1e6 * known.count(True) / (runs * length)
+
+
+def false_alarms(
+    detector: Detector, name: str, stream: Stream, count: int, length: int = 1_000_000
+) -> float:
+    return false_changes(detector, name, stream, count, length)[0]
 
 
 def crossings(count: int, kernel: str = "epanechnikov") -> float:

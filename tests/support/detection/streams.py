@@ -86,6 +86,11 @@ def _harmonics(random: Generator, count: int) -> Floats:
     return sum(np.sin(k * phase + k) / k for k in (1, 2, 3, 5)) + ar(random, count, 0.3) / 5
 
 
+def _hum(random: Generator, count: int) -> Floats:
+    phase = wave(random, count, 20)
+    return np.sin(phase) + 0.3 * np.sin(3 * phase) + random.normal(0, 0.05, count)
+
+
 def _pulses(phase: Floats, random: Generator) -> Floats:
     return np.exp(np.sin(phase)) + random.normal(0, 0.05, len(phase))
 
@@ -95,7 +100,7 @@ def _dropouts(random: Generator, count: int) -> Floats:
     return np.where(lost, 0.0, 50 + ar(random, count, 0.6))
 
 
-# Further kinds of sensor, which the detector was developed against as well.
+# Tuning data, as are the two groups above.
 FURTHER: dict[str, Stream] = {
     "slow thermometer": lambda r, n: np.round(0.03 * ar(r, n, 0.999) + r.normal(0, 0.15, n)),
     "rare counts": lambda r, n: r.poisson(0.01, n).astype(float),
@@ -109,6 +114,7 @@ FURTHER: dict[str, Stream] = {
     "volatility": lambda r, n: np.exp(0.08 * ar(r, n, 0.98)) * r.standard_normal(n),
     "trend": lambda r, n: np.arange(n) / 500 + ar(r, n, 0.5),
     "long day": lambda r, n: 4 * np.sin(wave(r, n, 86400)) + ar(r, n, 0.7),
+    "mains hum": _hum,
     "pure tone": lambda r, n: np.sin(wave(r, n, 31.4159)),
     "wandering speed": lambda r, n: _pulses(wave(r, n, 40) + np.cumsum(ar(r, n, 0.999)) / 7000, r),
     "swelling": lambda r, n: (2 + np.sin(wave(r, n, 5000))) * _pulses(wave(r, n, 55), r),
@@ -167,7 +173,7 @@ def _lowpassed(random: Generator, count: int) -> Floats:
     return sosfilt(butter(6, 0.05, output="sos"), ar(random, count + _BURN_IN))[_BURN_IN:]
 
 
-# No setting was chosen with these in view.
+# Test data.
 HELD_OUT: dict[str, Stream] = {
     "relay": _relay,
     "chaos": _logistic,

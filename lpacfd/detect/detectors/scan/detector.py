@@ -69,7 +69,7 @@ def update(scan: Scan, inputs: Inputs, threshold: float, calm: bool) -> None:
 @lean
 def _estimate(evidence: Evidence, inputs: Inputs) -> None:
     estimate_variance(evidence.variance, evidence.sums)
-    set_effects(evidence.effects, evidence.sums, inputs.lattice, inputs.tuning)
+    set_effects(evidence.effects, evidence.sums, inputs.tuning)
 
 
 def resume(scan: Scan, inputs: Inputs, means: Floats, variances: Floats, blocks: int) -> None:

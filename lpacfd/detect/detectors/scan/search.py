@@ -61,7 +61,7 @@ def search_spans(
             if blocks - span < _FEWEST_BASELINE_BLOCKS or not (clear or held):
                 continue
             variances = evidence.variance.values
-            compare_span(sums, variances, effects.unresolved, scale, number, shifts, errors)
+            compare_span(sums, variances, effects.wander, scale, number, shifts, errors)
             score = span_statistic(shifts, errors, effects.weights, span, penalty, threshold)
             score /= threshold
             highest = max(highest, score if clear else 0.0)

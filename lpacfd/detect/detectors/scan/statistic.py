@@ -17,7 +17,6 @@ _PENALTY_LEVEL = 4.0
 # One chance wiggle shows at many lags. Over this many blocks, all but the strongest count half.
 # Set on the benchmark `settings`, for many lags.
 _SHORT_SPAN = 32.0
-_VOUCH = 1.0
 
 
 @step
@@ -30,7 +29,7 @@ def lag_penalty(lags: int) -> float:
 def compare_span(
     sums: Sums,
     variances: Floats,
-    unresolved: Floats,
+    wander: float,
     scale: int,
     number: int,
     shifts: Floats,
@@ -46,12 +45,12 @@ def compare_span(
         baseline = load_rest(means, i) if before >= sums.learned else earlier * per_baseline
         store(shifts, i, (load_rest(totals, i) - earlier) * per_span - baseline)
         by_chance = load_rest(variances, i) * (per_span + per_baseline)
-        store(errors, i, by_chance + load_rest(unresolved, i) + 1e-30)
+        store(errors, i, by_chance + 1e-30)
     # A baseline cannot vouch for the level over spans that come close to its own age, and a
     # louder series has a less certain level.
     louder = 1 + max(0.0, min(shifts[RANGE], shifts[NOISE]))
     level = (
-        (errors[LEVEL] + _VOUCH * (per_baseline * (sums.blocks - before)) ** 2) * louder * louder
+        (errors[LEVEL] + wander + (per_baseline * (sums.blocks - before)) ** 2) * louder * louder
     )
     store(errors, 0, greater(load(errors, 0), level * greater(1 - ramp(), 0.0)))
 

@@ -31,19 +31,15 @@ _SHRINK_HIGHER = 4.0
 _SHRINK_LOWER = 20.0
 # A lag that seems to vary more may be one that has changed, which must not be learned.
 _SHRINK_LAG = 16.0
-# The same for the mean over all lags, which has many more batches.
-_SHRINK_POOLED = 10.0
 # No statistic is believed to vary less than this share of what was expected.
 _LEAST_RATIO = 0.02
-# The shares of a growth, and of a fall, from one scale to the next that are expected to go on.
+# The share of a growth from one scale to the next that is expected to go on.
 _GROWS_ON = 0.7
-_FALLS_ON = 0.3
 
 # Variances from n blocks are raised by this share over n.
 _SMALL_SAMPLE = 4.0
-# Statistics that vary more than Gaussian noise would have them also have heavier tails. Their
-# variance is raised by these shares of the excess, which counts between the two bounds.
-_TAILS_LAG = 0.3
+# Noise that varies more than Gaussian noise would also has heavier tails. Its variance is raised
+# by this share of the excess, which counts between the two bounds.
 _TAILS_NOISE = 0.5
 _LEAST_EXCESS = 1.15
 _MOST_EXCESS = 4.15
@@ -82,20 +78,10 @@ def shrink_batch_means(variances: Floats, sums: Sums) -> None:
     expected[RANGE] = (squares[RANGE] + 0.1) / (batches[0] + 1)
     expected[NOISE] = GAUSSIAN_NOISE_VARIANCE
 
-    lags, pooled = width - FIRST_LAG, 1.0
     for scale in range(SCALES):
         seen, found = cut(squares, scale * width, width), cut(variances, scale * width, width)
-        # A periodic series is steadier than noise in all its statistics, as their mean soon shows.
-        pooled = 1 + (min(pooled, 1.0) - 1) * _FALLS_ON
-        if batches[scale] > 0:
-            count, ratio = batches[scale] * lags, 0.0
-            for i in range(FIRST_LAG, width):
-                ratio += seen[i] / (count * expected[i] * pooled)
-            pooled *= _shrunk(ratio, count, _SHRINK_POOLED)
         for i in range(width):
             count, variance = batches[scale + SCALES * (i == LEVEL)], expected[i]
-            if i >= NOISE or (scale > 0 and pooled < 1):
-                variance *= pooled
             if count > 0:
                 ratio = seen[i] / (count * variance)
                 higher = _SHRINK_LAG if i >= FIRST_LAG else _SHRINK_HIGHER
@@ -123,11 +109,10 @@ def _add_margins(variances: Floats, sums: Sums) -> None:
         found = cut(variances, scale * width, width)
         found[LEVEL] *= youth * youth * _TAILS_LEVEL
         found[RANGE] *= youth * youth * _TAILS_RANGE
+        excess = min(max(found[NOISE] / GAUSSIAN_NOISE_VARIANCE, _LEAST_EXCESS), _MOST_EXCESS)
+        found[NOISE] *= 1 + _TAILS_NOISE * (excess - _LEAST_EXCESS)
         for i in range(NOISE, width):
-            is_noise = i == NOISE
-            excess = found[i] / (GAUSSIAN_NOISE_VARIANCE if is_noise else GAUSSIAN_LAG_VARIANCE)
-            excess = min(max(excess, _LEAST_EXCESS), _MOST_EXCESS) - _LEAST_EXCESS
-            found[i] *= youth * (1 + excess * (_TAILS_NOISE if is_noise else _TAILS_LAG))
+            found[i] *= youth
         # What moves long spans moves the short ones within them.
         for i in range(width if scale < SCALES - 1 else 0):
             found[i] = max(found[i], variances[(scale + 1) * width + i] / 2)
