@@ -42,10 +42,12 @@ def steady(group: dict[str, streams.Stream], options: argparse.Namespace) -> Tab
 def budgets(options: argparse.Namespace) -> Table:
     yield "`false_alarm_every`", *streams.GAUSSIAN, "delay score"
     for budget in (10**power for power in (3, 4, 5, 6, 7, 9, 12)):
-        detector = paging(false_alarm_every=budget)
+        detector = monitor(false_alarm_every=budget)
         count = min(200 * budget, 4 * options.readings)
         shares = [
-            false_alarms(detector, *each, count) * budget / 1e6 if 10 * budget <= count else ""
+            sum(false_changes(detector, *each, count)) * budget / 1e6
+            if 10 * budget <= count
+            else ""
             for each in streams.GAUSSIAN.items()
         ]
         outcomes = [trials(detector, each.simulate, options.runs // 2) for each in streams.CHANGES]
@@ -55,9 +57,9 @@ def budgets(options: argparse.Namespace) -> Table:
 def settings(options: argparse.Namespace) -> Table:
     yield "window", "max_lag", "share of the budget used", "delay score"
     for window, lags in (32, 5), (64, 10), (256, 1), (256, 10), (256, 40), (1024, 10), (1024, 100):
-        detector = paging(window=window, max_lag=lags, false_alarm_every=100_000)
+        detector = monitor(window=window, max_lag=lags, false_alarm_every=100_000)
         rates = [
-            false_alarms(detector, *each, options.readings // 2) / 10
+            sum(false_changes(detector, *each, options.readings // 2)) / 10
             for each in streams.GAUSSIAN.items()
         ]
         changes = [each for each in streams.CHANGES if len(each.after) <= lags]

@@ -6,18 +6,18 @@ import pytest
 from lpacfd import Monitor
 from tests.support.detection import plant, recordings, simulated, streams
 from tests.support.detection.detectors import alarms, monitor, paging
-from tests.support.detection.simulated import false_alarms, trials
+from tests.support.detection.simulated import false_alarms, false_changes, trials
 from tests.support.environment import data_path
 
 
 @pytest.mark.parametrize("name", streams.GAUSSIAN)
 def test_gaussian_streams_keep_the_default_budget(name):
-    assert false_alarms(monitor(), name, streams.GAUSSIAN[name], 5_000_000) <= 1
+    assert sum(false_changes(monitor(), name, streams.GAUSSIAN[name], 5_000_000)) <= 1
 
 
 @pytest.mark.parametrize("name", streams.AWKWARD)
 def test_awkward_streams_raise_few_false_alarms(name):
-    assert false_alarms(monitor(), name, streams.AWKWARD[name], 2_000_000) <= 3
+    assert sum(false_changes(monitor(), name, streams.AWKWARD[name], 2_000_000)) <= 3
 
 
 def test_young_baselines_keep_the_budget():
@@ -29,7 +29,7 @@ def test_young_baselines_keep_the_budget():
 @pytest.mark.parametrize("budget", [10_000, 100_000])
 def test_a_smaller_budget_is_used_but_not_exceeded(name, budget):
     detector = monitor(false_alarm_every=budget)
-    rate = false_alarms(detector, name, streams.GAUSSIAN[name], max(1_000_000, 40 * budget))
+    rate = sum(false_changes(detector, name, streams.GAUSSIAN[name], max(1_000_000, 40 * budget)))
     assert 0.1 <= rate * budget / 1e6 <= 1
 
 
