@@ -1,8 +1,10 @@
 """An incident in words that someone can act on: the same for messages, notices and the page."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
+from itertools import takewhile
 from typing import Self
 
 from lpacfd.alerts.machines import Machine, machine_of
@@ -65,8 +67,12 @@ class Site:
         """Its name, with the labels that tell it from the machine's other sensors."""
         name, labels = spoken_name(incident.key), split_key(incident.key)[1]
         shared = self.machine(incident).labels
+        if "topic" in labels:
+            labels["topic"] = _below_machine(labels["topic"], shared.values())
         own = ", ".join(
-            value for label, value in labels.items() if label not in shared and value != name
+            value
+            for label, value in labels.items()
+            if label not in shared and value not in (name, "")
         )
         return f"{name} ({own})" if own else name
 
@@ -104,6 +110,12 @@ class Site:
             return " ".join([*sentences, hint(incident)])
         ended = f"The incident ended at {self.time(incident.ends_at)}."
         return " ".join([*sentences, ended, ending(incident) or ""])
+
+
+def _below_machine(topic: str, machine: Collection[str]) -> str:
+    """Of `plant/pump-2/motor`, only `motor` tells pump-2's sensors apart."""
+    below = takewhile(lambda level: level not in machine, reversed(topic.split("/")))
+    return "/".join(reversed(list(below)))
 
 
 def raw_summary(incident: Incident) -> str:

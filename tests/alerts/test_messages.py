@@ -72,6 +72,20 @@ def test_a_machine_is_named_by_its_labels(labels, machine_labels, name):
     assert machine_of(series_key("flow", labels), machine_labels).name == name
 
 
+@pytest.mark.parametrize(
+    ("topic", "called"),
+    [
+        ("plant/pump-2", "temp"),
+        ("plant/pump-2/temp", "temp"),
+        ("plant/pump-2/motor/rear", "temp (motor/rear)"),
+        ("gateway/7", "temp (gateway/7)"),
+    ],
+)
+def test_a_sensors_name_leaves_out_what_its_machine_says_of_its_topic(topic, called):
+    key = series_key("temp", {"machine": "pump-2", "topic": topic})
+    assert SITE.sensor(incident("a", key)) == called
+
+
 def test_a_machines_sensors_share_a_message_and_so_do_their_endings():
     pump, fan = [change(f"s{n}", "pump-1", 3 * n) for n in range(8)], change("current", "fan", 5)
     script = {3 * n: [state] for n, state in enumerate(pump)} | {5: [fan]}
