@@ -52,7 +52,7 @@ monitors:
     window: 512                   # readings in each estimate; 256 by default
     max_lag: 10
     kernel: epanechnikov          # or rectangular
-    level: 0.95                   # of the band behind lag flags; no effect on alarms
+    level: 0.95                   # of the PACF's band; no effect on alarms
     difference: 0                 # 1 monitors the steps between readings
     power: 1                      # 2 monitors squares, which show changing volatility
     false_alarm_every: 30d        # a duration, or a count of readings

@@ -1,4 +1,4 @@
-"""The store's format. docs/state.md describes it; every later release must still open it."""
+"""The store's format. docs/internals.md describes it; every later release must open it."""
 
 import contextlib
 import sqlite3

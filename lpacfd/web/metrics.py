@@ -133,7 +133,7 @@ def receiver_metrics(receivers: Iterable[ReceiverStatus]) -> Iterator[Metric]:
         "lpacfd_alert_deliveries", "Attempts to deliver alerts.", labels=["receiver", "result"]
     )
     pending = GaugeMetricFamily(
-        "lpacfd_alerts_pending", "Notices that wait in the outbox.", labels=["receiver"]
+        "lpacfd_alerts_pending", "Alerts that wait to be delivered.", labels=["receiver"]
     )
     age = GaugeMetricFamily(
         "lpacfd_alerts_pending_age_seconds",

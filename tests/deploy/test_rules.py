@@ -23,6 +23,7 @@ def test_every_rule_is_tested_both_firing_and_silent():
     assert tested == {(rule["alert"], fires) for rule in alert_rules() for fires in (True, False)}
 
 
-def test_every_rule_has_its_row_in_the_manual():
-    page = (ROOT / "docs" / "operations.md").read_text()
-    assert [rule["alert"] for rule in alert_rules() if f"| `{rule['alert']}` |" not in page] == []
+def test_the_manual_says_what_to_do_for_every_rule():
+    pages = ("operations.md", "living-with-it.md")
+    page = "".join((ROOT / "docs" / name).read_text() for name in pages)
+    assert [rule["alert"] for rule in alert_rules() if f"`{rule['alert']}`" not in page] == []

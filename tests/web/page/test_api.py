@@ -106,7 +106,8 @@ def test_a_series_comes_with_its_readings_and_the_pacf_of_each_frame(daemon):
 def test_history_costs_what_the_docs_say(window):
     rings = Blueprint(Rule(window=window)).rings
     cost = sum(rings[name].itemsize for name in ("intervals", "values", "frames"))
-    assert f"| {rings['intervals'].shape[0]:,} | {cost:,} |" in (ROOT / "docs/page.md").read_text()
+    page = (ROOT / "docs/internals.md").read_text()
+    assert f"| {rings['intervals'].shape[0]:,} | {cost:,} |" in page
 
 
 def test_events_are_filtered_by_kind_series_and_time(daemon):
