@@ -48,6 +48,8 @@ BRIEF = 160
 _PAGING_JUMP = 1.4
 _SURE_JUMP = 6.0
 _JUMPS_TO_TRUST = 16
+# A span counts as a whole run if that is no more than this many times as long.
+_ALL_ALONG = 4
 # A pattern is proven once it has made up this share of the matches, for so many values.
 _PROVEN_REPETITION = 0.7
 _PROVEN_AGE = 1000
@@ -131,12 +133,12 @@ def _still_here(state: State, here: Behaviour, finding: Finding, switch: bool) -
     if switch and state.memory.behaviours.brief_ones:
         match = recognise(state.inputs, [here], 3 * BLOCK + extra_lags(state.inputs))
         return match if match and match.fit == Fit.SAME else None
-    if (
-        here.visits > 1
-        and isinstance(finding, Diagnosis)
-        and is_slight(finding.shifts, finding.errors)
-    ):
-        return recognise(state.inputs, [here], finding.count) and Match(here, Fit.ALIKE)
+    # A run that differs has done so from its start. A step in the middle of one is a change.
+    inputs = state.inputs
+    all_along = inputs.ring.stored - inputs.regime.start <= _ALL_ALONG * finding.span
+    slight = isinstance(finding, Diagnosis) and is_slight(finding.shifts, finding.errors)
+    if inputs.regime.is_remembered and all_along and slight:
+        return recognise(inputs, [here], finding.count) and Match(here, Fit.ALIKE)
     return None
 
 
