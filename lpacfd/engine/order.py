@@ -24,6 +24,8 @@ _FIRST_SKEW = 14 * 3600 * NS
 _CLOCK_MOVED_SECONDS = 300.0
 # How far a sender's clock may be behind ours when it begins to timestamp its readings.
 _UNTIMED_SLACK = 600 * NS
+# Fewer may be someone's first tries with curl.
+_FEED_POINTS = 16
 
 
 @inlined
@@ -85,7 +87,8 @@ def _insert(row: Row, time: int, value: float, arrival: int, max_future: int, cl
     times = array_at(row["recent_times_at"], size, np.int64)
     values = array_at(row["recent_values_at"], size, np.float64)
     place = stamped
-    is_fed_untimed = row["was_live"] and not row["timed"] and not row["stale"]
+    is_fed = row["count"] >= _FEED_POINTS and not (row["stale"] or row["only_past"])
+    is_fed_untimed = is_fed and not row["timed"]
     if is_fed_untimed and time < min(row["last_time"], arrival) - _UNTIMED_SLACK:
         return BEFORE_UNTIMED
     if is_newest(row, time):

@@ -97,6 +97,12 @@ def test_history_leaves_a_live_series_window_and_times_alone(timed):
         assert taught.describe(KEY)[member] == plain.describe(KEY)[member]
 
 
+def test_an_export_without_the_flag_is_not_spliced_into_a_feed_that_has_just_begun():
+    engine = engine_with()
+    send(engine, calm(50, 1))
+    assert send(engine, calm(100, 2), range(100)).receipt.drops.counts == {"late": 100}
+
+
 def test_history_does_not_pass_for_a_sign_of_life():
     engine = engine_with()
     live(engine, calm(1000, 1))

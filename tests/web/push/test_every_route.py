@@ -79,6 +79,7 @@ def test_every_route_gives_the_same_pacf_and_events(tmp_path):
     last_window = np.array([value for _, value in readings[-256:]])
     assert pacfs["json"] == pytest.approx(direct_pacf(last_window), abs=1e-8)
     assert {"structure", "crossing"} <= {event["kind"] for event in events["json"]}
+    assert events.pop("query") == [], "a backfill is history"
     for route, raised in events.items():
         assert told(raised) == told(events["json"]), route
 
