@@ -7,7 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.report import Row, print_rows, rows_of
 
-NAMES = ("monitor", "line_protocol", "mqtt", "fleet", "daemon", "replay", "paper", "soak", "spark")
+NAMES = (
+    *("monitor", "line_protocol", "mqtt", "fleet", "daemon", "first_start"),
+    *("replay", "paper", "soak", "spark"),
+)
 
 
 def rows(names: Iterable[str]) -> Iterator[Row]:

@@ -68,7 +68,7 @@ def measure() -> list[Row]:
     ):
         # A query waits in the engine's queue, behind every reading that was acknowledged.
         ours, theirs = sender(daemon, rounds, "/api/v1/events?limit=1"), sender(peer, rounds)
-        row = side_by_side("line protocol over HTTP", ours, theirs, "VictoriaMetrics", target=1)
+        row = side_by_side("line protocol over HTTP", ours, theirs, "VictoriaMetrics", target=1.5)
         assert daemon.metric("lpacfd_observations_total", source="influx") == [sent]
         stored = f'vm_rows_inserted_total{{type="influx"}} {sent}\n'.encode()
         wait_for(lambda: stored in peer.request("/metrics").body, "the peer to count every reading")

@@ -9,6 +9,8 @@ from river import drift
 
 from benchmarks.report import Row, print_rows, side_by_side
 from lpacfd import Monitor
+from lpacfd.arrays import Floats
+from tests.support.detection import plant
 
 _NOISE = np.random.default_rng(0).standard_normal(2_000_000)
 _ONE_BY_ONE = _NOISE[:200_000].tolist()
@@ -18,6 +20,24 @@ def _in_bulk(window: int) -> float:
     monitor, began = Monitor(window), time.thread_time()
     monitor.update_many(_NOISE)
     return len(_NOISE) / (time.thread_time() - began)
+
+
+def _on_real_sensors(watch: Callable[[], Callable[[Floats], object]]) -> float:
+    """Each sensor has a new detector, and all that its events cost is counted."""
+    sensors, began = plant.ordinary().values(), time.thread_time()
+    for values in sensors:
+        watch()(values)
+    return sum(map(len, sensors)) / (time.thread_time() - began)
+
+
+def _adwin() -> Callable[[Floats], None]:
+    update = drift.ADWIN().update
+
+    def update_many(values: Floats) -> None:
+        for value in values.tolist():
+            update(value)
+
+    return update_many
 
 
 def _one_by_one(update: Callable[[float], object]) -> float:
@@ -44,6 +64,13 @@ def measure() -> list[Row]:
             "`Monitor.update_many`",
             lambda: _in_bulk(256),
             lambda: _one_by_one(drift.ADWIN().update),
+            "river ADWIN",
+            target=3,
+        ),
+        side_by_side(
+            "`Monitor.update_many` on real sensors",
+            lambda: _on_real_sensors(lambda: Monitor().update_many),
+            lambda: _on_real_sensors(_adwin),
             "river ADWIN",
             target=2,
         ),
