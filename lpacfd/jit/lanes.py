@@ -111,6 +111,11 @@ def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
+def _below(builder: Any, a: Any, b: Any) -> Any:
+    one, zero = (ir.Constant(a.type, [number] * LANES) for number in (1.0, 0.0))
+    return builder.select(builder.fcmp_ordered("<", a, b), one, zero)
+
+
 def _shift(builder: Any, values: Any, first: Any) -> Any:
     picks = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [LANES, *range(LANES - 1)])
     return builder.shuffle_vector(values, first, picks)
@@ -191,7 +196,7 @@ _between(lambda builder, a, b: builder.fdiv(a, b), operator.truediv)
 _between(_shift, shifted)
 _between(_pick("<"), lesser)
 _between(_pick(">"), greater)
-_between(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type), below)
+_between(_below, below)
 _of_each(abs, "fabs")
 _of_each(root, "sqrt")
 _of_all(total, lambda builder, a, b: builder.fadd(a, b))

@@ -110,10 +110,6 @@ class Record(metaclass=_Slotted):
         type_callable(cls)(lambda _: lambda buffer: own if buffer == FLOATS else None)
         lower_builtin(cls, FLOATS)(_view)
 
-    @property
-    def _address(self) -> int:
-        return int(self.buffer.ctypes.data) + 8 * self.place
-
 
 def _leaves(kind: type[Record], prefix: str = "", at: int = 0) -> Iterator[tuple[str, int, Any]]:
     for name, field in kind._fields.items():
@@ -216,7 +212,11 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
 
 @unbox(_RecordType)  # type: ignore[untyped-decorator]
 def _unbox(_record: _RecordType, instance: Any, context: Any) -> Any:
-    address = context.pyapi.object_getattr_string(instance, "_address")
-    pointer = context.pyapi.long_as_voidptr(address)
-    context.pyapi.decref(address)
-    return NativeValue(context.builder.bitcast(pointer, ir.DoubleType().as_pointer()))
+    python, builder = context.pyapi, context.builder
+    buffer, place = (python.object_getattr_string(instance, name) for name in Record.__slots__)
+    array = context.context.make_array(FLOATS)(context.context, builder)
+    python.numba_array_adaptor(buffer, builder.bitcast(array._getpointer(), python.voidptr))
+    pointer = builder.gep(array.data, [python.long_as_longlong(place)])
+    python.decref(buffer)
+    python.decref(place)
+    return NativeValue(pointer)

@@ -53,13 +53,14 @@ def _render(
     registry = CollectorRegistry()
     registry.register(collector)
     ProcessCollector(registry=registry)
-    pieces = renderer.render(collector.fleet, collector.health, as_openmetrics)
+    series = renderer.render(collector.fleet, collector.health, as_openmetrics)
     # Last, because OpenMetrics text ends with an end mark.
-    pieces.append((openmetrics if as_openmetrics else exposition).generate_latest(registry))
-    if gzip:
-        packer = zlib.compressobj(1, wbits=31)
-        pieces = [*map(packer.compress, pieces), packer.flush()]
-    return pieces
+    own = (openmetrics if as_openmetrics else exposition).generate_latest(registry)
+    if not gzip:
+        return [*series, own]
+    # Piece by piece, since the whole text would take about 3 KB a series.
+    packer = zlib.compressobj(1, wbits=31)
+    return [*map(packer.compress, series), packer.compress(own), packer.flush()]
 
 
 @dataclass(eq=False)

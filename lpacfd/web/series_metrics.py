@@ -30,7 +30,7 @@ class SeriesRenderer:
     def __init__(self) -> None:
         self._labels: dict[SeriesKey, str] = {}
 
-    def render(self, fleet: FleetSnapshot, health: Health, openmetrics: bool) -> list[bytes]:
+    def render(self, fleet: FleetSnapshot, health: Health, openmetrics: bool) -> Iterator[bytes]:
         """The text, in pieces that are small enough to send one at a time."""
         known = self._labels
         labels = [known.get(key) or _label_text(key) for key in fleet.keys]
@@ -41,13 +41,11 @@ class SeriesRenderer:
             text if uses[text] == 1 else f'{text},series_id="{identity}"'
             for text, identity in zip(labels, fleet.ids, strict=True)
         ]
-        pieces = []
         for name, about, lines in _families(fleet, labels, health):
             kind = "counter" if name.endswith("_total") else "gauge"
             family = name.removesuffix("_total") if openmetrics else name
-            pieces.append(f"# HELP {family} {about}\n# TYPE {family} {kind}\n".encode())
-            pieces += _in_pieces(lines)
-        return pieces
+            yield f"# HELP {family} {about}\n# TYPE {family} {kind}\n".encode()
+            yield from _in_pieces(lines)
 
 
 def _in_pieces(lines: Iterable[str], size: int = 512) -> Iterator[bytes]:

@@ -20,7 +20,7 @@ from lpacfd.detect.diagnose.onset import (
     run_lattice,
     step_onset,
 )
-from lpacfd.detect.diagnose.stretch import level_of, raw_values
+from lpacfd.detect.diagnose.stretch import deviation_of, level_of, mean_of, raw_values, variance_of
 from lpacfd.detect.signal.cleaning import DITHER_STEPS, clean_span
 from lpacfd.stats.rolling import BLOCK
 
@@ -120,9 +120,9 @@ class Diagnosis(Finding):
         rivals = []
         for count in {self._step[1], self.end - self._dynamics_start}:
             old = just_before(innovations, count)
-            new, variance = innovations[-count:] - old.mean(), old.var() + 1e-30
+            new, variance = innovations[-count:] - mean_of(old), variance_of(old) + 1e-30
             rows = (residuals[lag - 1] for lag in {1, *self._shifted_lags[:2]})
-            design = np.array([row[-count:] - row[:-count][-len(old) :].mean() for row in rows])
+            design = np.array([row[-count:] - mean_of(row[:-count][-len(old) :]) for row in rows])
             left = new - np.linalg.lstsq(design.T, new, rcond=1e-9)[0] @ design
             gain = new @ new / variance - count * (
                 1 + math.log(left @ left / count / variance + 1e-30)
@@ -134,8 +134,10 @@ class Diagnosis(Finding):
     def _has_moved_far(self) -> bool:
         """Whether the level has moved by far more than either side's spread, as at a stop."""
         latest = self._values[-BLOCK:]
-        before = self._values[: -self.span].mean() if self._in_reach else 0.0
-        return bool(abs(latest.mean() - before) > _FAR * max(latest.std(), self._lattice.spread))
+        before = mean_of(self._values[: -self.span]) if self._in_reach else 0.0
+        return bool(
+            abs(mean_of(latest) - before) > _FAR * max(deviation_of(latest), self._lattice.spread)
+        )
 
     @cached_property
     def _is_rescaled(self) -> bool:
@@ -161,22 +163,22 @@ class Diagnosis(Finding):
         if self.span > 16 * BLOCK or not self._in_reach or self.z[NOISE] < 2.5:
             return False
         squares = self._filtered[0] ** 2
-        old, new = squares[: -self.span].mean(), squares[-self.span :]
+        old, new = mean_of(squares[: -self.span]), squares[-self.span :]
         length = min(self._inputs.tuning.max_lag, BLOCK) + 6
         worst = int(np.argmax(np.convolve(new, np.ones(length), "valid")))
         rest = np.delete(new, slice(worst, worst + length))
-        wild = new[worst : worst + length].max() > _DISTURBED_POWER * max(old, rest.mean())
+        wild = new[worst : worst + length].max() > _DISTURBED_POWER * max(old, mean_of(rest))
         moved = self.shifts[LEVEL] * self._lattice.spread
-        still = self._values[-6:].mean() - self._values[: -self.span][-2 * BLOCK :].mean()
+        still = mean_of(self._values[-6:]) - mean_of(self._values[: -self.span][-2 * BLOCK :])
         stepped = self.z[LEVEL] ** 2 > _KIND_SHOWN and 0.5 < still / moved < 4
-        return bool(wild and rest.mean() < _PASSED_POWER * old and not stepped)
+        return bool(wild and mean_of(rest) < _PASSED_POWER * old and not stepped)
 
     @cached_property
     def is_creeping(self) -> bool:
         """Whether the level has come far from the baseline's, but hardly moved of late."""
         if self.kinds[0] != "level" or not self._in_reach:
             return False
-        recent = self._values[-self.span :].mean() - self._values[: -self.span].mean()
+        recent = mean_of(self._values[-self.span :]) - mean_of(self._values[: -self.span])
         return bool(abs(recent) < abs(self.shifts[LEVEL]) * self._lattice.spread / 2)
 
     @cached_property
@@ -190,13 +192,13 @@ class Diagnosis(Finding):
         """The log ratios of the spread and of the innovations' size, and the former's variance."""
         innovations = self._filtered[0]
         count = min(self.end - self._dynamics_start, len(innovations))
-        old = innovations[:-count].std() if self._in_reach else self._lattice.innovation_sd
+        old = deviation_of(innovations[:-count]) if self._in_reach else self._lattice.innovation_sd
         before, after = self._spreads(count)
         memory = min(_autocorrelation(self._values[-count:]) ** 2, 0.9)
         earlier = len(self._values) - count * self._in_reach
         return (
             math.log(after / before),
-            math.log((innovations[-count:].std() + 1e-30) / (old + 1e-30)),
+            math.log((deviation_of(innovations[-count:]) + 1e-30) / (old + 1e-30)),
             (1 + memory) / (2 - 2 * memory) * (1 / count + 1 / earlier),
         )
 
@@ -278,25 +280,26 @@ class Diagnosis(Finding):
         if not self._in_reach:
             return self.end - self.span
         innovations, residuals = self._filtered
-        columns = np.array([residuals[lag - 1] for lag in sorted({1, *self._shifted_lags[:8]})])
+        columns = residuals[[lag - 1 for lag in sorted({1, *self._shifted_lags[:8]})]]
         return self.end - dynamics_onset(innovations, columns, self.span)
 
     @cached_property
-    def _filtered(self) -> tuple[Floats, list[Floats]]:
+    def _filtered(self) -> tuple[Floats, Floats]:
         return run_lattice(self._values, self._lattice.reflections)
 
 
 def _spread(values: Floats, length: int) -> float:
     stretches = values[len(values) % length :].reshape(-1, length)
-    return math.sqrt(stretches.var(axis=1).mean()) + 1e-30
+    centred = (stretches - stretches.sum(axis=1, keepdims=True) / length).ravel()
+    return math.sqrt(mean_of(centred * centred)) + 1e-30
 
 
 def _autocorrelation(values: Floats) -> float:
     """At lag 1."""
-    centred = values - values.mean()
+    centred = values - mean_of(values)
     return float(centred[1:] @ centred[:-1]) / (float(centred @ centred) + 1e-30)
 
 
 def _long_run_variance(values: Floats) -> float:
     memory = min(0.95, _autocorrelation(values))
-    return float(values.var()) * (1 + memory) / (1 - memory) + 1e-30
+    return float(variance_of(values)) * (1 + memory) / (1 - memory) + 1e-30

@@ -12,6 +12,20 @@ def raw_values(ring: Ring, first: int, end: int) -> Floats:
     return ring.values.take(np.arange(first, end) + (ring.slot - ring.stored), mode="wrap")
 
 
+def mean_of(values: Floats) -> np.float64:
+    """On stretches this short, numpy's `mean` and `var` spend most of their time on options."""
+    return np.float64(np.add.reduce(values) / len(values))
+
+
+def variance_of(values: Floats) -> np.float64:
+    centred = values - mean_of(values)
+    return mean_of(centred * centred)
+
+
+def deviation_of(values: Floats) -> np.float64:
+    return np.float64(variance_of(values) ** 0.5)
+
+
 def level_of(values: Floats) -> float:
     """The mean of the middle half, which is exact for a constant and ignores a glitch."""
     middle = np.sort(values)[len(values) // 4 : len(values) - len(values) // 4]
@@ -21,4 +35,4 @@ def level_of(values: Floats) -> float:
 def spread_of(values: Floats) -> float:
     halves = values / 2 - values[0] / 2
     size = float(abs(halves).max())
-    return min(float(2 * (halves / size).std()) * size, 1e308) if size else 0.0
+    return min(float(2 * deviation_of(halves / size)) * size, 1e308) if size else 0.0

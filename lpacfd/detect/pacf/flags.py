@@ -1,7 +1,5 @@
 """Lag flags, and the hysteresis that turns a flag's move into a crossing."""
 
-import numpy as np
-
 from lpacfd.arrays import Floats
 from lpacfd.detect.event import Event
 from lpacfd.detect.settings import per_lag
@@ -52,18 +50,17 @@ def update_flags(flags: LagFlags, tuning: Tuning, pacf: Floats, moved: int, coun
 
 def take_crossings(flags: LagFlags, tuning: Tuning, pacf: Floats, count: int) -> list[Event]:
     """An event for each lag whose flag has just settled."""
-    before, after = tuple(flags.settled_pacf.tolist()), tuple(pacf.tolist())
+    settled_pacf, crossed, band = flags.settled_pacf, flags.crossed, float(tuning.band)
+    before, after = tuple(settled_pacf.tolist()), tuple(pacf.tolist())
     events = []
-    for lag in np.flatnonzero(flags.crossed).tolist():
+    for lag in crossed.nonzero()[0].tolist():
         outside = flags.settled[lag]
         summary = (
             f"Lag {lag + 1} {'became' if outside else 'is no longer'} significant: its PACF is "
-            f"{after[lag]:+.2f}, {'outside' if outside else 'inside'} the band of "
-            f"±{tuning.band:.2f}."
+            f"{after[lag]:+.2f}, {'outside' if outside else 'inside'} the band of ±{band:.2f}."
         )
         # The window describes the moment at its middle.
         start = max(0, int(flags.left_at[lag]) - tuning.window // 2)
         events.append(Event("crossing", count - 1, start, (lag + 1,), before, after, summary))
-        flags.settled_pacf[lag] = pacf[lag]
-    flags.crossed[:] = 0
+        settled_pacf[lag], crossed[lag] = after[lag], 0
     return events

@@ -27,16 +27,13 @@ DITHER_STEPS = 1.5
 
 
 @step
-def running_median(values: Floats, first: int) -> Lanes:
-    """The medians of five, about the 16 values from `first` + 2."""
-    a, b, c, d = (
-        load(values, first),
-        load(values, first + 1),
-        load(values, first + 3),
-        load(values, first + 4),
-    )
+def running_median(values: Floats, first: int) -> tuple[Lanes, Lanes]:
+    """The medians of five about the 16 values from `first` + 2, and their neighbours' spread."""
+    a, b = load(values, first), load(values, first + 1)
+    c, d = load(values, first + 3), load(values, first + 4)
     low, high = greater(lesser(a, b), lesser(c, d)), lesser(greater(a, b), greater(c, d))
-    return greater(lesser(low, high), lesser(greater(low, high), load(values, first + 2)))
+    median = greater(lesser(low, high), lesser(greater(low, high), load(values, first + 2)))
+    return median, abs(high - low)
 
 
 @inner
@@ -46,11 +43,10 @@ def clean_block(
     """Write the block that starts at `first`. The gain must make the usual move 1."""
     raw, medians, excess = scratch(_PADDED), scratch(BLOCK), scratch(BLOCK)
     copy_scaled(ring, first - MARGIN, centre, gain, raw)
-    a, b, values, c, d = load(raw, 0), load(raw, 1), load(raw, 2), load(raw, 3), load(raw, 4)
-    low, high = greater(lesser(a, b), lesser(c, d)), lesser(greater(a, b), greater(c, d))
-    median = greater(lesser(low, high), lesser(greater(low, high), values))
+    values = load(raw, MARGIN)
+    median, spread = running_median(raw, 0)
     store(medians, 0, median)
-    store(excess, 0, abs(values - median) - _SPIKE_NEIGHBOURS * abs(high - low))
+    store(excess, 0, abs(values - median) - _SPIKE_NEIGHBOURS * spread)
     limit = max(_SPIKE_MOVES, _SPIKE_CROWD * total(abs(values - median)) / BLOCK)
     width = DITHER_STEPS * quantisation
     for i in range(BLOCK):

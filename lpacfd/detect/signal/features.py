@@ -55,7 +55,8 @@ def reset_features(features: Features, now: int) -> None:
 
 @inlined
 def _row(features: Features, back: int) -> int:
-    return (features.blocks - 1 - back + FEATURE_BLOCKS) % FEATURE_BLOCKS * FEATURES
+    row = (features.blocks - 1) % FEATURE_BLOCKS - back
+    return (row if row >= 0 else row + FEATURE_BLOCKS) * FEATURES
 
 
 @inlined
@@ -75,7 +76,7 @@ def measure_features(features: Features, activity: Activity, ring: Ring) -> None
         store(signs, first, below(0.0, move) - below(move, 0.0))
     sign, previous = load(signs, _LASTING), load(signs, _LASTING - 1)
     bend = abs(move - (load(raw, _LASTING - 1) - load(raw, _LASTING - 2)))
-    level = running_median(raw, _LASTING - 4)
+    level, _ = running_median(raw, _LASTING - 4)
     floor = ceiling = load(raw, _LASTING)
     for first in range(1, _LASTING):
         floor, ceiling = lesser(floor, load(raw, first)), greater(ceiling, load(raw, first))

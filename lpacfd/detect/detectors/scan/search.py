@@ -4,7 +4,7 @@ from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import MOST_STATISTICS, per_statistic
 from lpacfd.detect.detectors.contract import Inputs
 from lpacfd.detect.detectors.scan.effects import Effects
-from lpacfd.detect.detectors.scan.statistic import compare_span, lag_penalty, span_statistic
+from lpacfd.detect.detectors.scan.statistic import LAG_PENALTIES, compare_span, span_statistic
 from lpacfd.detect.detectors.scan.sums import CHECKPOINTS, SCALES, Sums
 from lpacfd.detect.detectors.scan.variance import LongRunVariance
 from lpacfd.jit.decorators import inner, step
@@ -46,7 +46,7 @@ def search_spans(
 ) -> float:
     """Returns the highest score of a clear span. With `held`, the best may be any span."""
     sums, effects, tuning = evidence.sums, evidence.effects, inputs.tuning
-    blocks, penalty = sums.blocks, lag_penalty(tuning.max_lag)
+    blocks, penalty = sums.blocks, LAG_PENALTIES[tuning.max_lag]
     shifts, errors = scratch(MOST_STATISTICS), scratch(MOST_STATISTICS)
     # Long spans change slowly, so they are weighed less often. While all is calm, fewer do.
     always, spans = (0, 1) if calm else (2, 2)

@@ -1,12 +1,24 @@
 """The test statistic of one span: its shifts from the baseline, as penalised squared z-scores."""
 
-import math
+import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import FIRST_LAG, LEVEL, MOST_STATISTICS, NOISE, RANGE
 from lpacfd.detect.detectors.scan.sums import SCALES, Sums, checkpoint
-from lpacfd.jit.decorators import inner, step
-from lpacfd.jit.lanes import LANES, greater, least, lesser, load, load_rest, ramp, store, total
+from lpacfd.detect.settings import MAX_LAG
+from lpacfd.jit.decorators import inner
+from lpacfd.jit.lanes import (
+    LANES,
+    below,
+    greater,
+    least,
+    lesser,
+    load,
+    load_rest,
+    ramp,
+    store,
+    total,
+)
 from lpacfd.jit.views import cut, scratch
 
 # What a squared z-score must exceed to count. The noise and the first lag are where changes mostly
@@ -18,11 +30,8 @@ _PENALTY_LEVEL = 4.0
 # Set on the benchmark `settings`, for many lags.
 _SHORT_SPAN = 32.0
 
-
-@step
-def lag_penalty(lags: int) -> float:
-    """Bonferroni's correction: the largest of n squared z-scores grows as 2 ln n."""
-    return _PENALTY_AMONG_TEN_LAGS + 2 * math.log(max(lags, 4) / 10)
+LAG_PENALTIES = _PENALTY_AMONG_TEN_LAGS + 2 * np.log(np.maximum(np.arange(MAX_LAG + 1), 4) / 10)
+"""By `max_lag`. Bonferroni's correction: the largest of n squared z-scores grows as 2 ln n."""
 
 
 @inner
@@ -49,10 +58,9 @@ def compare_span(
     # A baseline cannot vouch for the level over spans that come close to its own age, and a
     # louder series has a less certain level.
     louder = 1 + max(0.0, min(shifts[RANGE], shifts[NOISE]))
-    level = (
-        (errors[LEVEL] + wander + (per_baseline * (sums.blocks - before)) ** 2) * louder * louder
-    )
-    store(errors, 0, greater(load(errors, 0), level * greater(1 - ramp(), 0.0)))
+    level = errors[LEVEL] + wander + (per_baseline * (sums.blocks - before)) ** 2
+    is_level = below(ramp(), 1.0)
+    store(errors, 0, load(errors, 0) * (1 - is_level) + level * louder * louder * is_level)
 
 
 @inner
@@ -68,7 +76,7 @@ def span_statistic(
         size = square * load_rest(weights, i)
         square = lesser(square / load(errors, i), threshold * size * size)
         store(squares, i, square)
-        later_lag = lesser(greater(ramp() + (i - FIRST_LAG), 0.0), 1.0)
+        later_lag = below(FIRST_LAG - i, ramp())
         excess = greater(square - penalty, 0.0) * later_lag
         most, summed = max(most, -least(0 - excess)), summed + total(excess)
     evidence = most + (summed - most) * span / (span + _SHORT_SPAN)

@@ -88,8 +88,9 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
             squares = cut(sums.squares, scale * width, width)
             # One batch against the next (Allan's variance), so that a slow drift is not learned.
             sums.batches[scale] += 1
+            weight = 0.5 / size
             for i in range(RANGE, width):
-                squares[i] += (old[i] - 2 * older[i] + oldest[i]) ** 2 / (2 * size)
+                squares[i] += (old[i] - 2 * older[i] + oldest[i]) ** 2 * weight
             # But a level that wanders from the start is: each batch against all before it.
             if young:
                 before = number - CHECKPOINTS + 1
