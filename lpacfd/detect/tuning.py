@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from lpacfd.arrays import LARGEST_FLOAT
 from lpacfd.detect.event import CHANGE_KINDS
 from lpacfd.detect.settings import MIN_BUDGET, MonitorSettings
 from lpacfd.jit.decorators import inlined
-from lpacfd.jit.records import Record
+from lpacfd.jit.records import Record, offset_of
 from lpacfd.stats import bands
 
 STRUCTURE_BIT, SCALE_BIT, LEVEL_BIT = 1, 2, 4
@@ -45,6 +47,9 @@ class Tuning(Record):
     alert_on_known: bool
 
 
+_KEPT_AT = np.array([offset_of(Tuning, field) for field in _KEPT.values()])
+
+
 def tune(tuning: Tuning, settings: MonitorSettings) -> None:
     tuning.transformed = settings.difference > 0 or settings.power > 1
     tuning.window = settings.window
@@ -63,11 +68,9 @@ def tune(tuning: Tuning, settings: MonitorSettings) -> None:
 
 def mismatches(tuning: Tuning, wanted: Tuning) -> list[str]:
     """The settings in which two records differ. The daemon sets the budget as a series runs."""
-    return [key for key, field in _KEPT.items() if _differ(tuning, wanted, field)]
-
-
-def _differ(tuning: Tuning, wanted: Tuning, field: str) -> bool:
-    return not math.isclose(getattr(tuning, field), getattr(wanted, field), rel_tol=1e-9)
+    ours, theirs = (each.buffer[each.place :][_KEPT_AT].tolist() for each in (tuning, wanted))
+    pairs = zip(_KEPT, ours, theirs, strict=True)
+    return [key for key, one, other in pairs if not math.isclose(one, other, rel_tol=1e-9)]
 
 
 @inlined

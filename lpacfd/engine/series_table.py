@@ -1,7 +1,6 @@
 """The series table: which series exist, in which slot and under which rule."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ _ADDRESSES_END = _ADDRESSES_AT + 8 * (1 + len(RINGS))
 
 class SeriesTable:
     def __init__(self, rules: Sequence[Rule]) -> None:
-        self.rows: Rows = np.zeros(16, ROW)
+        self._make_rows(16)
         self.slots: dict[SeriesKey, int] = {}
         self.series: dict[int, Series] = {}
         self.keys_by_id: dict[str, SeriesKey] = {}
@@ -50,11 +49,12 @@ class SeriesTable:
     def add(self, key: SeriesKey, blueprint: Blueprint, monitor: Monitor | None = None) -> int:
         slot = self._free.pop() if self._free else len(self.slots)
         if slot == len(self.rows):
-            full, self.rows = self._bytes(), np.zeros(2 * slot, ROW)
-            self._bytes()[:slot] = full
+            full = self._bytes
+            self._make_rows(2 * slot)
+            self._bytes[:slot] = full
         if monitor is None:
             monitor = Monitor.from_settings(blueprint.settings)
-        self._bytes()[slot] = np.frombuffer(blueprint.row, np.uint8)
+        self._bytes[slot] = np.frombuffer(blueprint.row, np.uint8)
         self.slots[key] = slot
         self.keys_by_id[self._house(slot, key, blueprint, monitor).id] = key
         return slot
@@ -63,7 +63,7 @@ class SeriesTable:
         slot = self.slots.pop(key)
         series = self.series.pop(slot)
         del self.keys_by_id[series.id]
-        self._bytes()[slot] = 0
+        self._bytes[slot] = 0
         self._free.append(slot)
         self._vacate(series)
 
@@ -86,7 +86,7 @@ class SeriesTable:
             sequence=int(self.rows[slot]["sequence"]),
             description=series.blueprint.description,
             monitor=series.monitor.state.tobytes(),
-            track=self._bytes()[slot, : TRACK.itemsize].tobytes(),
+            track=self._bytes[slot, : TRACK.itemsize].tobytes(),
             history=series.rings.tobytes(),
         )
 
@@ -124,14 +124,16 @@ class SeriesTable:
 
         slot = self.add(saved.key, blueprint, monitor)
         row, series = self.rows[slot], self.series[slot]
-        if track_type == TRACK:
-            self._bytes()[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
+        # Comparing two types takes longer than copying the series.
+        if unchanged or track_type == TRACK:
+            self._bytes[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
         else:
             copy_fields(track, row, TRACK.names or ())
         row["sequence"] = saved.sequence
         row["dirty"] = not unchanged
-        if rings_type == blueprint.rings:
-            series.rings.reshape(1).view(np.uint8)[:] = np.frombuffer(saved.history, np.uint8)
+        if unchanged or rings_type == blueprint.rings:
+            first = monitor.state.nbytes
+            series.block.data[first : first + len(saved.history)] = saved.history
         else:
             series.adopt_rings(row, np.frombuffer(saved.history, rings_type).reshape(()))
         if row["spacing"] > 0:
@@ -144,7 +146,7 @@ class SeriesTable:
         monitor_at = series.block.ctypes.data
         rings_at = monitor_at + monitor.state.nbytes
         addresses = [monitor_at, *(rings_at + at for at in blueprint.ring_offsets)]
-        self._bytes()[slot, _ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
+        self._bytes[slot, _ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
         self.rows[slot]["monitor_size"] = len(monitor.state)
         self.series[slot] = series
         self.state_bytes += _size(series)
@@ -160,8 +162,9 @@ class SeriesTable:
             self._arenas[size] = Arena(size)
         return self._arenas[size]
 
-    def _bytes(self) -> np.ndarray[Any, Any]:
-        return self.rows.view(np.uint8).reshape(len(self.rows), ROW.itemsize)
+    def _make_rows(self, count: int) -> None:
+        self.rows: Rows = np.zeros(count, ROW)
+        self._bytes = self.rows.view(np.uint8).reshape(count, ROW.itemsize)
 
 
 def _size(series: Series) -> int:
