@@ -12,7 +12,7 @@ from lpacfd.engine.saved import SavedSeries
 from lpacfd.errors import LpacfdError
 from lpacfd.readings.keys import SeriesKey
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Head(Struct, frozen=True):
@@ -31,7 +31,11 @@ class _State(_Version):
     head: Head
     descriptions: list[str]
     series: list[tuple[SeriesKey, int, memoryview, memoryview, memoryview]]
-    """Key, place in `descriptions`, monitor, track, and history as `_squeeze` gives it."""
+    """Key, place in `descriptions`, monitor, track and history.
+
+    Spark takes far longer to move a byte than Zstandard to save one, so the monitor and the history
+    are compressed. Format 1 left the monitor as it was, and had `_history_of_format_1`.
+    """
 
 
 def write_state(head: Head, saved: Sequence[SavedSeries]) -> bytes:
@@ -40,9 +44,9 @@ def write_state(head: Head, saved: Sequence[SavedSeries]) -> bytes:
         (
             each.key,
             places.setdefault(each.description, len(places)),
-            each.monitor,
+            _compress(each.monitor),
             each.track,
-            _squeeze(each.history),
+            _compress(each.history),
         )
         for each in saved
     ]
@@ -53,22 +57,24 @@ def read_state(data: bytes) -> tuple[Head, list[SavedSeries]]:
     if msgspec.msgpack.decode(data, type=_Version).format > FORMAT:
         raise LpacfdError("the checkpoint was written by a newer lpacfd; upgrade to go on with it")
     state = msgspec.msgpack.decode(data, type=_State)
+    monitor_of, history_of = (bytes, _history_of_format_1) if state.format == 1 else [_expand] * 2
     return state.head, [
         SavedSeries(
-            key, 0, state.descriptions[place], bytes(monitor), bytes(track), _swell(history)
+            key, 0, state.descriptions[at], monitor_of(monitor), bytes(track), history_of(history)
         )
-        for key, place, monitor, track, history in state.series
+        for key, at, monitor, track, history in state.series
     ]
 
 
-def _squeeze(history: bytes) -> memoryview:
-    """Snappy over the steps between 64-bit words. Most are times, so most steps are alike."""
-    words = np.frombuffer(history, "<i8")
-    steps = words.copy()
-    steps[1:] -= words[:-1]
-    return memoryview(cramjam.snappy.compress_raw(steps.tobytes()))
+def _compress(part: bytes) -> memoryview:
+    return memoryview(cramjam.zstd.compress(part, level=1))
 
 
-def _swell(squeezed: memoryview) -> bytes:
-    steps = np.frombuffer(memoryview(cramjam.snappy.decompress_raw(squeezed)), "<i8")
+def _expand(part: memoryview) -> bytes:
+    return bytes(cramjam.zstd.decompress(part))
+
+
+def _history_of_format_1(part: memoryview) -> bytes:
+    """Snappy over the steps between 64-bit words."""
+    steps = np.frombuffer(memoryview(cramjam.snappy.decompress_raw(part)), "<i8")
     return steps.cumsum().tobytes()

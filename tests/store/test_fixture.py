@@ -100,7 +100,8 @@ def test_alerts_that_were_owed_arrive_and_an_open_one_ends_under_its_id(old):
 
     with old.open() as runtime:
         owed = old.owed.wait(len(old.notices))
-        assert_holds(in_order(owed), in_order(old.notices), {"description"})
+        # The words are chosen when a notice is sent, and tell if its incident has ended by then.
+        assert_holds(in_order(owed), in_order(old.notices), {"description", "text"})
         send(runtime, {"pinned": signal_of(2, 5000)}, old.next_reading)
         heard = old.told.wait(1)[0]
     (fired,) = (notice for notice in old.notices if notice["series"] == "pinned")
