@@ -20,7 +20,7 @@ _FIGURES = re.compile(r" \([^()]*PACF[^()]*\)")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     changes: list[tuple[int, str]]
     """For each change into new behaviour, the reading at which it began, and a sentence."""
     known_changes: int
@@ -28,7 +28,7 @@ class Verdict:
     """A monitor had readings enough to learn what is normal."""
 
     @classmethod
-    def of(cls, readings: AnalysedColumn, method: Method) -> "Verdict":
+    def of(cls, readings: AnalysedColumn, method: Method) -> "Assessment":
         """By the engine, with a monitor's default settings, so that it agrees with `replay`."""
         engine = Engine([Rule(difference=method.difference, power=method.power)])
         key, count = series_key("analysed"), len(readings.values)

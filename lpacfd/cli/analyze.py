@@ -15,7 +15,7 @@ from lpacfd.errors import InputError, LpacfdError
 if TYPE_CHECKING:
     from lpacfd.analysis.analysed_column import AnalysedColumn
     from lpacfd.analysis.method import Method
-    from lpacfd.analysis.verdict import Verdict
+    from lpacfd.analysis.verdict import Assessment
     from lpacfd.stats.local import LocalPACF
 
 _MOST_NAMED = 8
@@ -83,7 +83,7 @@ def analyze(
     from lpacfd.analysis.method import Method, whole_windows
     from lpacfd.analysis.output import csv_text
     from lpacfd.analysis.summary import summarise
-    from lpacfd.analysis.verdict import Verdict
+    from lpacfd.analysis.verdict import Assessment
 
     method = Method(**{field.name: options.pop(field.name) for field in fields(Method)})
     if plot is not None:
@@ -102,7 +102,7 @@ def analyze(
     moment = None if at is None else readings.position_of(at)
     for warning in readings.warnings():
         click.echo(warning, err=True)
-    verdict = Verdict.of(readings, method)
+    verdict = Assessment.of(readings, method)
     summary = f"{summarise(readings, method, result)}\n\n{verdict.text(readings, method, result)}"
     click.echo(summary, err=output == "-")
     if output is not None:
@@ -177,7 +177,7 @@ def _draw(
     method: Method,
     result: LocalPACF,
     at: int | None,
-    verdict: Verdict,
+    verdict: Assessment,
 ) -> None:
     from lpacfd.plot.pacf_views import sheet
     from lpacfd.plot.parts import Timeline, save

@@ -14,8 +14,8 @@ from lpacfd.detect.detectors.envelope import pause
 from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.kernels import OUT_PACF, OUT_STATUS, advance, mark_gap, read_out
 from lpacfd.detect.memory.behaviours import Verdict, set_teaching
-from lpacfd.detect.respond.pending import respond
 from lpacfd.detect.respond.regimes import relearn
+from lpacfd.detect.respond.response import respond
 from lpacfd.detect.respond.teaching import learn_from, review
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.signal.conversion import as_number, pieces

@@ -13,12 +13,12 @@ from lpacfd.jit.records import Record, run
 
 # Room for a stop, six speeds and a few faults. Each costs about 650 bytes.
 MOST_BEHAVIOURS = 12
-_NUMBER, _STANDING, _VERDICT, _VISITS, _LAST_SEEN, _EPISODE = range(6)
+_NUMBER, _ORIGIN, _VERDICT, _VISITS, _LAST_SEEN, _EPISODE = range(6)
 _SIGNATURE = _EPISODE + BOUNDS
 NEVER = -1
 
 
-class Standing(enum.IntEnum):
+class Origin(enum.IntEnum):
     """How a behaviour came to be remembered."""
 
     UNUSED = 0
@@ -80,8 +80,8 @@ class Behaviour:
         return int(self.row[_NUMBER])
 
     @property
-    def standing(self) -> Standing:
-        return Standing(int(self.row[_STANDING]))
+    def origin(self) -> Origin:
+        return Origin(int(self.row[_ORIGIN]))
 
     @property
     def verdict(self) -> Verdict:
@@ -99,15 +99,13 @@ class Behaviour:
     def is_known(self, pinned: bool) -> bool:
         if self.verdict:
             return self.verdict == Verdict.NORMAL
-        return self.standing == Standing.LEARNED or (
-            self.standing == Standing.RAISED and not pinned
-        )
+        return self.origin == Origin.LEARNED or (self.origin == Origin.RAISED and not pinned)
 
     def judge(self, verdict: Verdict) -> None:
         self.row[_VERDICT] = verdict
 
-    def stand(self, standing: Standing) -> None:
-        self.row[_STANDING] = standing
+    def set_origin(self, origin: Origin) -> None:
+        self.row[_ORIGIN] = origin
 
     def leave(self, index: int) -> None:
         self.row[_LAST_SEEN] = index
@@ -118,15 +116,15 @@ def _table(behaviours: Behaviours) -> Floats:
 
 
 def remembered(behaviours: Behaviours) -> list[Behaviour]:
-    places = np.flatnonzero(_table(behaviours)[:, _STANDING]).tolist()
+    places = np.flatnonzero(_table(behaviours)[:, _ORIGIN]).tolist()
     return [Behaviour(behaviours, place) for place in places]
 
 
 def present(behaviours: Behaviours) -> Behaviour:
     """The one that the series is in, or near. The first is made when it is first asked for."""
     behaviour = Behaviour(behaviours, behaviours.current)
-    if not behaviour.standing:
-        _start(behaviour, next_number(behaviours), Standing.LEARNED)
+    if not behaviour.origin:
+        _start(behaviour, next_number(behaviours), Origin.LEARNED)
         behaviour.row[_VISITS] = 1
     return behaviour
 
@@ -140,20 +138,20 @@ def least_missed(behaviours: Behaviours) -> Behaviour:
     """An unused row, or else the behaviour to forget first: unreviewed, seen once, and long ago."""
     table = _table(behaviours)
     keys = table[:, _LAST_SEEN], table[:, _VISITS] > 1, table[:, _VERDICT] > 0
-    order = np.lexsort((*keys, table[:, _STANDING] > 0)).tolist()
+    order = np.lexsort((*keys, table[:, _ORIGIN] > 0)).tolist()
     return Behaviour(behaviours, next(place for place in order if place != behaviours.current))
 
 
-def replace(behaviours: Behaviours, old: Behaviour, number: int, standing: Standing) -> Behaviour:
+def replace(behaviours: Behaviours, old: Behaviour, number: int, origin: Origin) -> Behaviour:
     if behaviours.episode_of == old.place:
         behaviours.episode_of = NEVER
-    _start(old, number, standing)
+    _start(old, number, origin)
     return old
 
 
-def _start(behaviour: Behaviour, number: int, standing: Standing) -> None:
+def _start(behaviour: Behaviour, number: int, origin: Origin) -> None:
     behaviour.row[:] = 0
-    behaviour.row[[_NUMBER, _STANDING, _LAST_SEEN]] = number, standing, NEVER
+    behaviour.row[[_NUMBER, _ORIGIN, _LAST_SEEN]] = number, origin, NEVER
     behaviour.row[_EPISODE:_SIGNATURE] = -math.inf
 
 
@@ -190,5 +188,5 @@ def reset_behaviours(behaviours: Behaviours, position: int) -> None:
     table = _table(behaviours)
     table[table[:, _VERDICT] == 0] = 0
     behaviours.episode_of, behaviours.brief_ones = NEVER, 0
-    first = replace(behaviours, least_missed(behaviours), next_number(behaviours), Standing.LEARNED)
+    first = replace(behaviours, least_missed(behaviours), next_number(behaviours), Origin.LEARNED)
     enter(behaviours, first, position, exact=True, abrupt=False)

@@ -8,7 +8,7 @@ from lpacfd.detect.detectors import envelope as envelopes
 from lpacfd.detect.detectors.contract import Inputs
 from lpacfd.detect.detectors.envelope import BOUNDS, Envelope
 from lpacfd.detect.memory import behaviours as rows
-from lpacfd.detect.memory.behaviours import NEVER, Behaviour, Behaviours, Standing, Verdict
+from lpacfd.detect.memory.behaviours import NEVER, Behaviour, Behaviours, Origin, Verdict
 from lpacfd.detect.memory.recognition import Fit, Match
 from lpacfd.detect.memory.unrest import Unrest, reset_unrest
 from lpacfd.detect.signal.cleaning import MARGIN
@@ -43,13 +43,13 @@ def take_signature(memory: Memory, inputs: Inputs, end: int) -> None:
 
 
 def add_behaviour(
-    memory: Memory, envelope: Envelope, number: int, standing: Standing, pinned: bool
+    memory: Memory, envelope: Envelope, number: int, origin: Origin, pinned: bool
 ) -> Behaviour:
     _save_episode(memory, envelope)
     old = rows.least_missed(memory.behaviours)
-    if old.standing and old.is_known(pinned):
+    if old.origin and old.is_known(pinned):
         envelopes.keep(envelope, old.episode)
-    return rows.replace(memory.behaviours, old, number, standing)
+    return rows.replace(memory.behaviours, old, number, origin)
 
 
 def begin_episode(memory: Memory, envelope: Envelope, behaviour: Behaviour, pinned: bool) -> None:
@@ -126,6 +126,6 @@ def take_over(
             held = (each for each in rows.remembered(memory.behaviours) if each.number == number)
             ours = next(held, None)
             if ours is None and not rows.least_missed(memory.behaviours).verdict:
-                ours = add_behaviour(memory, envelope, number, Standing.LEARNED, pinned)
+                ours = add_behaviour(memory, envelope, number, Origin.LEARNED, pinned)
             if ours is not None:
                 ours.signature.row[:] = theirs.signature.row

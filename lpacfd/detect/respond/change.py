@@ -13,7 +13,7 @@ from lpacfd.detect.diagnose.wording import describe_change
 from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.memory import behaviours as rows
 from lpacfd.detect.memory import keeping
-from lpacfd.detect.memory.behaviours import Behaviour, Standing
+from lpacfd.detect.memory.behaviours import Behaviour, Origin
 from lpacfd.detect.memory.recognition import Fit, Match
 from lpacfd.detect.policy import drift, gate
 from lpacfd.detect.policy.alarm import fire, reset_alarm
@@ -63,9 +63,9 @@ class Change:
         held = self._is_held and not is_back
         # A further step is told even then.
         told = isinstance(finding, Jump) and (known or state.gate.alarms < _MOST_ALARMS)
-        if behaviour.standing == Standing.UNLEARNED and not stays:
-            behaviour.stand(self._standing())
-        if self._here.standing > Standing.LEARNED and not self._here.signature.blocks and is_back:
+        if behaviour.origin == Origin.UNLEARNED and not stays:
+            behaviour.set_origin(self._origin())
+        if self._here.origin > Origin.LEARNED and not self._here.signature.blocks and is_back:
             rows.note_brief_one(behaviours)
         self._here.leave(index_of(state.inputs.ring, finding.start) - 1)
 
@@ -106,18 +106,18 @@ class Change:
         )
         return next((kind for kind in wanted if not (slight and kind == "structure")), ""), slight
 
-    def _standing(self) -> Standing:
+    def _origin(self) -> Origin:
         state = self._state
         if state.memory.behaviours.teaching:
-            return Standing.LEARNED
-        return Standing.UNLEARNED if state.envelope.paused else Standing.RAISED
+            return Origin.LEARNED
+        return Origin.UNLEARNED if state.envelope.paused else Origin.RAISED
 
     def _new_behaviour(self) -> Behaviour:
         state, here = self._state, self._here
         # While it fires, whatever else the series does belongs to that alarm.
         number = here.number if self._is_held else rows.next_number(state.memory.behaviours)
         behaviour = keeping.add_behaviour(
-            state.memory, state.envelope, number, self._standing(), self._tuning.pinned
+            state.memory, state.envelope, number, self._origin(), self._tuning.pinned
         )
         if self._is_held:
             behaviour.judge(here.verdict)

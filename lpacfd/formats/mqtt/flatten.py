@@ -11,7 +11,7 @@ from lpacfd.formats.mqtt.devices import Devices, Identity, Trust, as_name, looks
 from lpacfd.formats.mqtt.payload_names import Labels, Leaf, Names, PayloadOptions, Unnamed
 from lpacfd.formats.mqtt.payload_values import take_labels
 from lpacfd.formats.mqtt.quality_marks import QUALITY_KEYS, QualityMarks
-from lpacfd.formats.mqtt.record import Record, take_apart
+from lpacfd.formats.mqtt.record import ListItem, take_apart
 from lpacfd.formats.mqtt.record_lists import (
     COLUMN_KEYS,
     are_records,
@@ -132,7 +132,7 @@ class Flattener:
 
     # Records
 
-    def _take_apart(self, fields: dict[str, Any]) -> Record:
+    def _take_apart(self, fields: dict[str, Any]) -> ListItem:
         return take_apart(fields, self._zone, self._options.time_field)
 
     def _records(self, path: str, items: list[Any], outer: _Inherited) -> bool:
@@ -173,7 +173,7 @@ class Flattener:
         is_name = is_plain or self._devices.tells_apart(self._topic, path, labels, own)
         return self._joined(path, own.value) if is_name else path
 
-    def _record(self, record: Record, name: str, outer: _Inherited) -> None:
+    def _record(self, record: ListItem, name: str, outer: _Inherited) -> None:
         time = outer.time
         is_bad = isinstance(time, Unnamed) and time.reason is Reason.BAD_QUALITY
         if record.time is not None and not is_bad:

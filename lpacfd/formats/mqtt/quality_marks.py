@@ -5,7 +5,7 @@ from typing import Any
 
 from lpacfd.formats.mqtt.payload_names import Unnamed
 from lpacfd.formats.mqtt.payload_values import shown
-from lpacfd.formats.mqtt.record import Record
+from lpacfd.formats.mqtt.record import ListItem
 from lpacfd.formats.mqtt.vocabulary import plain, shape_of
 from lpacfd.formats.quality import is_bad_quality
 from lpacfd.readings.batch import Reason
@@ -22,7 +22,7 @@ class QualityMarks:
         self._zero_is_bad: set[str] = set()
         """Topics that have shown a good quality that is not 0."""
 
-    def learn(self, topic: str, records: Iterable[Record]) -> None:
+    def learn(self, topic: str, records: Iterable[ListItem]) -> None:
         marks = (record.fields[key] for record in records for key in record.quality_keys)
         if topic not in self._zero_is_bad and any(
             mark in _GOOD_IN_OPC_DA or (mark == 1 and mark is not True) for mark in marks

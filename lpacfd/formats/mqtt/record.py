@@ -18,7 +18,7 @@ from lpacfd.formats.mqtt.vocabulary import Shape, plain, shape_of
 
 
 @dataclass(slots=True)
-class Record:
+class ListItem:
     fields: dict[str, Any]
     value_key: str | None
     time: int | None
@@ -32,7 +32,7 @@ class Record:
     """The keys that describe the measurements, and are none themselves."""
 
 
-def take_apart(fields: dict[str, Any], zone: tzinfo, time_field: str | None) -> Record:
+def take_apart(fields: dict[str, Any], zone: tzinfo, time_field: str | None) -> ListItem:
     shape = shape_of(fields)
     value_key = _value_key(fields, shape)
     used = {*shape.descriptions, *(key for key in shape.remarks if as_name(fields[key]))}
@@ -60,7 +60,7 @@ def take_apart(fields: dict[str, Any], zone: tzinfo, time_field: str | None) -> 
     if name := _name(fields, shape, identities, used, value_key):
         used.add(name.key)
         identities = [identity for identity in identities if identity is not name]
-    return Record(fields, value_key, time, has_clock, name, identities, quality_keys, used)
+    return ListItem(fields, value_key, time, has_clock, name, identities, quality_keys, used)
 
 
 def _is_quality(key: str, shape: Shape, value_key: str | None) -> bool:

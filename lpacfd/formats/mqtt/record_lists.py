@@ -5,7 +5,7 @@ from typing import Any
 
 from lpacfd.formats.mqtt.devices import Identity, Trust, as_name, looks_generated
 from lpacfd.formats.mqtt.payload_values import as_number, evident_time
-from lpacfd.formats.mqtt.record import Record
+from lpacfd.formats.mqtt.record import ListItem
 from lpacfd.formats.mqtt.vocabulary import is_container, shape_of
 from lpacfd.units import NS
 
@@ -52,7 +52,7 @@ def may_be_named(items: list[dict[str, Any]], time_field: str | None) -> bool:
     )
 
 
-def are_records(records: list[Record], path: str) -> bool:
+def are_records(records: list[ListItem], path: str) -> bool:
     if any(record.name or record.identities or "Payload" in record.fields for record in records):
         # Equal names with no times, such as each item's `type`, tell nothing apart.
         signatures = {_signature(record) for record in records}
@@ -69,11 +69,11 @@ def are_records(records: list[Record], path: str) -> bool:
     )
 
 
-def _signature(record: Record) -> tuple[str, ...]:
+def _signature(record: ListItem) -> tuple[str, ...]:
     return tuple(one.value for one in (record.name, *record.identities) if one)
 
 
-def set_trust(records: list[Record]) -> None:
+def set_trust(records: list[ListItem]) -> None:
     """A record's name and device count at once, and so does what tells two of one name apart."""
     times = {record.time for record in records}
     is_sequence = len(records) > 1 and len(times) == len(records)
