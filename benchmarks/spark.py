@@ -13,7 +13,7 @@ from benchmarks.released import RELEASE, released_checkout
 from benchmarks.report import ROUNDS, Row, print_rows, side_by_side
 from tests.support.environment import ROOT
 
-STEPS = (600, 200, 60)
+STEPS = (600, 60)
 """Readings a series in a micro-batch. Each micro-batch also moves the state of every series."""
 
 

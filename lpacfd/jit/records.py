@@ -214,9 +214,12 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
 def _unbox(_record: _RecordType, instance: Any, context: Any) -> Any:
     python, builder = context.pyapi, context.builder
     buffer, place = (python.object_getattr_string(instance, name) for name in Record.__slots__)
-    array = context.context.make_array(FLOATS)(context.context, builder)
-    python.numba_array_adaptor(buffer, builder.bitcast(array._getpointer(), python.voidptr))
-    pointer = builder.gep(array.data, [python.long_as_longlong(place)])
+    view = python.alloca_buffer()
+    python.get_buffer(buffer, view)
+    # A Py_buffer begins with the address of its numbers.
+    numbers = builder.load(builder.bitcast(view, ir.DoubleType().as_pointer().as_pointer()))
+    pointer = builder.gep(numbers, [python.long_as_longlong(place)])
+    python.release_buffer(view)
     python.decref(buffer)
     python.decref(place)
     return NativeValue(pointer)

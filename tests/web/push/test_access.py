@@ -253,7 +253,7 @@ def test_everything_works_behind_the_documented_proxy(daemon, browser, tmp_path)
             assert proxy.request("/write", b"", {"Origin": origin}).status == status
 
         page = browser.new_page()
-        page.goto(f"{proxy.url}/")
+        page.goto(f"{proxy.url}/#/series")
         # The daemon is shared, and other tests' series may fill the first page.
         page.get_by_role("searchbox").fill("proxied")
         wait_for(lambda: page.get_by_text("proxied_value").count(), "the page to list the series")
