@@ -1,5 +1,6 @@
 """Plain figures of the daemon: start-up, scrapes, pushes while it is busy, idling. Linux only."""
 
+import functools
 import http.client
 import itertools
 import os
@@ -22,6 +23,8 @@ from tests.support.servers import Daemon
 SERIES = 10_000
 READINGS = 1_200
 """A series: enough to fill its history, so that it is as large in the store as it will get."""
+MATURING = 320
+"""The readings after those, in which a series finishes learning its first behaviour."""
 PUSH_LINES = 1_000
 BUSY_SECONDS = 20
 IDLE_SECONDS = 20
@@ -92,6 +95,13 @@ def push_row(during: str, waits: list[float]) -> Row:
     return Row(f"push during {during}, 99th percentile", slow, "ms", at_most=100, detail=detail)
 
 
+def while_maturing(pusher: Pusher) -> Row:
+    """Series that began together all take their last signature and their last fit together."""
+    bodies = (pusher.body() for _ in range(SERIES // PUSH_LINES * MATURING))
+    slowest = max(seconds(functools.partial(pusher.push, body)) for body in bodies)
+    return Row(f"slowest push as {PUSH_LINES:,} series mature at once", 1000 * slowest, "ms")
+
+
 def during_scrapes(daemon: Daemon, pusher: Pusher) -> Row:
     with ThreadPoolExecutor(1) as pool:
         waits = pool.submit(pusher.waits, BUSY_SECONDS)
@@ -133,6 +143,7 @@ def measure() -> list[Row]:
         pusher = Pusher(daemon.start())
         for _ in range(SERIES // PUSH_LINES * READINGS // 100):
             pusher.push(pusher.body(steps=100))
+        rows.append(while_maturing(pusher))
         assert daemon.request("/metrics").body.count(b"\nlpacfd_pacf{") == 10 * SERIES
         taken = median_seconds(lambda: scrape(daemon))
         rows.append(Row(f"scrape of {SERIES:,} series, 10 lags", taken, "s", at_most=1))

@@ -52,7 +52,8 @@ class FleetSnapshot:
         self._daemon.get("/api/v1/events?limit=1")
 
     def kilobytes_each(self) -> float:
-        assert self._daemon.metric("lpacfd_series") == [self._series]
+        # Parsing the whole scrape would take minutes.
+        assert b"\nlpacfd_series %d.0\n" % self._series in self._daemon.request("/metrics").body
         return (self._daemon.resident_bytes() - self._empty) / self._series / 1024
 
 
