@@ -6,6 +6,7 @@ early. Flat means that the peak in the last quarter is that of the second.
 """
 
 import http.client
+import re
 import tempfile
 from pathlib import Path
 
@@ -43,6 +44,12 @@ def one_life() -> list[bytes]:
     return bodies
 
 
+def changes_in(scrape: bytes, life: int) -> int:
+    """Of the series that have this life's names. The log has only one line for a storm."""
+    counter = rb'^lpacfd_changes_total{.*life="%04d".*} (\S+)$' % life
+    return int(sum(map(float, re.findall(counter, scrape, re.MULTILINE))))
+
+
 def footprint(daemon: Daemon) -> tuple[int, int]:
     """Bytes in memory, and on disk."""
     stored = sum(path.stat().st_size for path in (daemon.folder / "state").iterdir())
@@ -50,7 +57,7 @@ def footprint(daemon: Daemon) -> tuple[int, int]:
 
 
 def measure() -> list[Row]:
-    bodies, samples = one_life(), []
+    bodies, samples, changes = one_life(), [], 0
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder), CONFIG) as daemon:
         connection = http.client.HTTPConnection(daemon.address)
         for request in range(READINGS // (SERIES * STEPS)):
@@ -59,12 +66,14 @@ def measure() -> list[Row]:
             response = connection.getresponse()
             answer = response.read()
             assert response.status == 204, answer
-            if age % 100 == 0:
-                assert daemon.request("/metrics").status == 200
+            if age % 100 == 99:
+                scrape = daemon.request("/metrics")
+                assert scrape.status == 200
+                if age == REQUESTS_A_NAME - 1:
+                    changes += changes_in(scrape.body, life)
             samples.append(footprint(daemon))
         assert daemon.metric("lpacfd_observations_total") == [READINGS]
         (left,) = daemon.metric("lpacfd_series")
-        changes = daemon.log.count(" changed (")
     seen = SERIES // 2 * (life + 2)
     assert left < seen / 4 and changes > CONFIG["storage"]["max_changes"], (left, changes)
     peaks = np.array(samples).reshape(4, -1, 2).max(axis=1) / 1e6
