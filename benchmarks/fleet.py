@@ -70,8 +70,12 @@ def measure() -> list[Row]:
             small.round(), large.round()
         speed = side_by_side(f"{LARGE:,} series", large.round, small.round, f"{SMALL:,}", 0.7)
         few, many = small.kilobytes_each(), large.kilobytes_each()
-    detail = f"{many:.0f} KB, against {few:.0f} KB among {SMALL:,}; with history, after a scrape"
-    return [speed, Row(f"memory a series among {LARGE:,}", many / few, at_most=1.1, detail=detail)]
+    work, detail = f"memory a series among {LARGE:,}", "with history, after a scrape"
+    return [
+        speed,
+        Row(work, many, "KB", at_most=40, detail=detail),
+        Row(f"the same, against {SMALL:,}", many / few, at_most=1.1, detail=f"{few:.0f} KB"),
+    ]
 
 
 if __name__ == "__main__":

@@ -21,11 +21,7 @@ from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.signal.conversion import as_number, pieces
 from lpacfd.detect.signal.ring import note_skipped
 from lpacfd.detect.state.formats import STATE_VERSION
-from lpacfd.detect.state.layout import (
-    INNOVATIONS,
-    State,
-    set_pending,
-)
+from lpacfd.detect.state.layout import INNOVATIONS, State, set_pending, whole_state
 from lpacfd.detect.state.migration import fresh_state, up_to_date
 from lpacfd.detect.tuning import tune
 from lpacfd.detect.watch import WATCHES, Watch, watch_code
@@ -146,8 +142,14 @@ class Monitor:
         return self._state
 
     def move_into(self, buffer: Floats) -> None:
-        """Keep the state in this array from now on."""
-        buffer[:] = self.state
+        """Keep the state in this array from now on.
+
+        A shorter one leaves out rows for behaviours that are unused, as `length_needed` tells.
+        """
+        state = self.state
+        if state[len(buffer) :].any():
+            raise InputError(f"buffer: {len(buffer)} numbers are too few for this monitor's state")
+        buffer[: len(state)], buffer[len(state) :] = state[: len(buffer)], 0
         self._state = buffer
 
     @property
@@ -313,7 +315,7 @@ class Monitor:
         return out
 
     def __getstate__(self) -> tuple[int, MonitorSettings, Floats, list[Watcher]]:
-        return STATE_VERSION, self.settings, self.state.copy(), self._watchers
+        return STATE_VERSION, self.settings, whole_state(self.state), self._watchers
 
     def __setstate__(self, saved: tuple[int, MonitorSettings, Floats, list[Watcher]]) -> None:
         _, settings, state, watchers = saved

@@ -61,6 +61,7 @@ class Blueprint:
                 ("anchors", "<i8", (len(ANCHOR_STRIDES), ANCHORS_KEPT)),
             ]
         )
+        self.empty_rings = np.zeros((), self.rings)
         self.ring_offsets = [_layout(self.rings)[name][0] for name in RINGS]
         self.row = self._first_row().tobytes()
         self.points = {

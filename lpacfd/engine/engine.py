@@ -152,6 +152,7 @@ class Engine:
     def _tell(self, key: SeriesKey, sequence: int, act: Callable[[Monitor], object]) -> None:
         if self._is_new_to(key, sequence):
             slot = self._table.slots[key]
+            self._table.make_room(slot)
             monitor, row = self._table.series[slot].monitor, self._table.rows[slot]
             act(monitor)
             row["status"] = STATUSES.index(monitor.status)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpacfd.arrays import Flags
+from lpacfd.detect.memory.behaviours import MOST_BEHAVIOURS
 from lpacfd.engine.admission import Admitted, admit
 from lpacfd.engine.pipeline import Outcome, Pipeline
 from lpacfd.engine.rules import Rule
@@ -79,7 +80,9 @@ class Past:
         slot = self._table.slots[stand_in.key]
         row = self._table.rows[slot]
         if not 0 < sequence <= row["sequence"]:
+            self._table.make_room(slot, MOST_BEHAVIOURS)
             self._table.series[slot].monitor.learn_from(stand_in.monitor, export)
+            self._table.make_room(slot)
             row["sequence"], row["dirty"] = max(sequence, row["sequence"]), True
 
 

@@ -111,6 +111,7 @@ class Pipeline:
             if end == TOO_NARROW:
                 self._table.widen(slot)
                 continue
+            self._table.make_room(slot)
             series = self._table.series[slot]
             if end > position:
                 events = series.monitor.update_many(values[position:end])

@@ -22,20 +22,26 @@ from lpacfd.readings.keys import SeriesKey, series_id
 
 
 class Series:
-    __slots__ = ("block", "blueprint", "id", "key", "monitor", "rings")
+    __slots__ = ("blueprint", "id", "key", "monitor", "rings")
 
-    def __init__(
-        self, key: SeriesKey, blueprint: Blueprint, monitor: Monitor, block: Block
-    ) -> None:
-        """It goes on from the monitor's state, at the start of `block`. The rings follow that."""
+    def __init__(self, key: SeriesKey, blueprint: Blueprint, monitor: Monitor) -> None:
         self.key = key
         self.id = series_id(key)
         self.blueprint = blueprint
-        self.block = block
-        state = np.ndarray(monitor.state.shape, np.float64, block)
-        monitor.move_into(state)
         self.monitor = monitor
-        self.rings: np.ndarray[Any, Any] = np.ndarray((), blueprint.rings, block, state.nbytes)
+        self.rings: np.ndarray[Any, Any] = blueprint.empty_rings
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.monitor.state.nbytes + self.rings.nbytes
+
+    def move_into(self, block: Block, length: int) -> None:
+        """Keep so many numbers of the monitor's state at the block's start, and the rings next."""
+        state = np.ndarray(length, np.float64, block)
+        self.monitor.move_into(state)
+        block.data[state.nbytes : state.nbytes + self.rings.nbytes] = self.rings.tobytes()
+        self.rings = np.ndarray((), self.rings.dtype, block, state.nbytes)
 
     def times(self, row: Row, count: int) -> Ints:
         """Those of the latest points, oldest first."""

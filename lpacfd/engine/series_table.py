@@ -6,7 +6,8 @@ import numpy as np
 
 from lpacfd.detect.kernels import set_budget
 from lpacfd.detect.monitor import Monitor
-from lpacfd.engine.arena import Arena
+from lpacfd.detect.state.layout import length_needed, whole_state
+from lpacfd.engine.arena import Arena, Block
 from lpacfd.engine.blueprint import Blueprint, read_description, saved_settings, saved_types
 from lpacfd.engine.monitoring import budget
 from lpacfd.engine.row import RINGS, ROW, SIGNS_OF_LIFE, TRACK, Row, Rows, copy_fields
@@ -46,18 +47,8 @@ class SeriesTable:
                 return None if blueprint.rule.ignore else blueprint
         return None
 
-    def add(self, key: SeriesKey, blueprint: Blueprint, monitor: Monitor | None = None) -> int:
-        slot = self._free.pop() if self._free else len(self.slots)
-        if slot == len(self.rows):
-            full = self._bytes
-            self._make_rows(2 * slot)
-            self._bytes[:slot] = full
-        if monitor is None:
-            monitor = Monitor.from_settings(blueprint.settings)
-        self._bytes[slot] = np.frombuffer(blueprint.row, np.uint8)
-        self.slots[key] = slot
-        self.keys_by_id[self._house(slot, key, blueprint, monitor).id] = key
-        return slot
+    def add(self, key: SeriesKey, blueprint: Blueprint) -> int:
+        return self._add(Series(key, blueprint, Monitor.from_settings(blueprint.settings)))
 
     def remove(self, key: SeriesKey) -> None:
         slot = self.slots.pop(key)
@@ -65,18 +56,26 @@ class SeriesTable:
         del self.keys_by_id[series.id]
         self._bytes[slot] = 0
         self._free.append(slot)
-        self._vacate(series)
+        self._vacate(slot, series.size)
+
+    def make_room(self, slot: int, behaviours: int = 1) -> None:
+        """Call this before a monitor does what may teach it so many new behaviours."""
+        series = self.series[slot]
+        length, size = length_needed(series.monitor.state, behaviours), series.size
+        if length != len(series.monitor.state):
+            self._house(slot, length)
+            self._vacate(slot, size)
 
     def widen(self, slot: int) -> None:
         """Move a series to a block with room for whole times."""
-        narrow, row = self.series[slot], self.rows[slot]
-        count, size = int(row["count"]), narrow.blueprint.history_size
-        times = narrow.times(row, min(count, size))
-        wide = self._house(slot, narrow.key, narrow.blueprint.wide, narrow.monitor)
-        copy_fields(narrow.rings, wide.rings, RINGS)
-        wide.rings["times"][np.arange(count - len(times), count) % size] = times
-        row["wide"] = True
-        self._vacate(narrow)
+        series, row = self.series[slot], self.rows[slot]
+        count, kept, size = int(row["count"]), series.blueprint.history_size, series.size
+        times, rings = series.times(row, min(count, kept)), series.blueprint.wide.empty_rings.copy()
+        copy_fields(series.rings, rings, RINGS)
+        rings["times"][np.arange(count - len(times), count) % kept] = times
+        series.blueprint, series.rings, row["wide"] = series.blueprint.wide, rings, True
+        self._house(slot, len(series.monitor.state))
+        self._vacate(slot, size)
 
     def dump(self, key: SeriesKey) -> SavedSeries:
         slot = self.slots[key]
@@ -85,7 +84,7 @@ class SeriesTable:
             key=key,
             sequence=int(self.rows[slot]["sequence"]),
             description=series.blueprint.description,
-            monitor=series.monitor.state.tobytes(),
+            monitor=whole_state(series.monitor.state).tobytes(),
             track=self._bytes[slot, : TRACK.itemsize].tobytes(),
             history=series.rings.tobytes(),
         )
@@ -122,53 +121,67 @@ class SeriesTable:
             if track["held"] > blueprint.recent_size - 2:
                 blueprint = blueprint.holding
 
-        slot = self.add(saved.key, blueprint, monitor)
-        row, series = self.rows[slot], self.series[slot]
+        series, rings = (
+            Series(saved.key, blueprint, monitor),
+            np.ndarray((), rings_type, saved.history),
+        )
         # Comparing two types takes longer than copying the series.
+        if same_rings := unchanged or rings_type == blueprint.rings:
+            series.rings = rings
+        slot = self._add(series)
+        row = self.rows[slot]
         if unchanged or track_type == TRACK:
             self._bytes[slot, : TRACK.itemsize] = np.frombuffer(saved.track, np.uint8)
         else:
             copy_fields(track, row, TRACK.names or ())
         row["sequence"] = saved.sequence
         row["dirty"] = not unchanged
-        if unchanged or rings_type == blueprint.rings:
-            first = monitor.state.nbytes
-            series.block.data[first : first + len(saved.history)] = saved.history
-        else:
-            series.adopt_rings(row, np.frombuffer(saved.history, rings_type).reshape(()))
+        if not same_rings:
+            series.adopt_rings(row, rings)
         if row["spacing"] > 0:
             set_budget(monitor.state, budget(row))
         return True
 
-    def _house(self, slot: int, key: SeriesKey, blueprint: Blueprint, monitor: Monitor) -> Series:
-        """Give the slot's series a block of memory, and tell its row where that lies."""
-        series = Series(key, blueprint, monitor, self._arena(monitor, blueprint).take())
-        monitor_at = series.block.ctypes.data
-        rings_at = monitor_at + monitor.state.nbytes
-        addresses = [monitor_at, *(rings_at + at for at in blueprint.ring_offsets)]
-        self._bytes[slot, _ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
-        self.rows[slot]["monitor_size"] = len(monitor.state)
-        self.series[slot] = series
-        self.state_bytes += _size(series)
-        return series
+    def _add(self, series: Series) -> int:
+        slot = self._free.pop() if self._free else len(self.slots)
+        if slot == len(self.rows):
+            full = self._bytes
+            self._make_rows(2 * slot)
+            self._bytes[:slot] = full
+        self._bytes[slot] = np.frombuffer(series.blueprint.row, np.uint8)
+        self.slots[series.key], self.series[slot] = slot, series
+        self.keys_by_id[series.id] = series.key
+        self._house(slot, length_needed(series.monitor.state, 1))
+        return slot
 
-    def _vacate(self, series: Series) -> None:
-        self.state_bytes -= _size(series)
-        self._arena(series.monitor, series.blueprint).give_back(series.block)
-
-    def _arena(self, monitor: Monitor, blueprint: Blueprint) -> Arena:
-        size = monitor.state.nbytes + blueprint.rings.itemsize
+    def _house(self, slot: int, length: int) -> None:
+        """Give the series a block with room for so many numbers of its monitor's state."""
+        size = 8 * length + self.series[slot].rings.nbytes
         if size not in self._arenas:
             self._arenas[size] = Arena(size)
-        return self._arenas[size]
+        self._move(slot, self._arenas[size].take(slot), length)
+        self.state_bytes += size + TRACK.itemsize
+
+    def _vacate(self, slot: int, size: int) -> None:
+        self._arenas[size].give_back(
+            slot,
+            lambda other, block: self._move(other, block, len(self.series[other].monitor.state)),
+        )
+        self.state_bytes -= size + TRACK.itemsize
+
+    def _move(self, slot: int, block: Block, length: int) -> None:
+        series, monitor_at = self.series[slot], block.ctypes.data
+        series.move_into(block, length)
+        addresses = [
+            monitor_at,
+            *(monitor_at + 8 * length + at for at in series.blueprint.ring_offsets),
+        ]
+        self._bytes[slot, _ADDRESSES_AT:_ADDRESSES_END].view(np.int64)[:] = addresses
+        self.rows[slot]["monitor_size"] = length
 
     def _make_rows(self, count: int) -> None:
         self.rows: Rows = np.zeros(count, ROW)
         self._bytes = self.rows.view(np.uint8).reshape(count, ROW.itemsize)
-
-
-def _size(series: Series) -> int:
-    return series.monitor.state.nbytes + series.rings.nbytes + TRACK.itemsize
 
 
 def _may_alert(rule: Rule, track: Row) -> bool:

@@ -128,6 +128,11 @@ def offset_of(kind: type[Record], name: str) -> int:
     return next(offset for leaf, offset, _ in _leaves(kind) if leaf == name)
 
 
+def full_length(record: Record, name: str) -> int:
+    """Of a run, which the end of the buffer may cut short. No kernel may use a run that it does."""
+    return int(record.buffer[record.place + record._fields[name].offset + 1])
+
+
 def allocate(kind: type[Record], settings: Any = None) -> tuple[Floats, int]:
     """A buffer of defaults, and the offset at which its cold runs begin."""
     head, runs = np.zeros(kind._size), []

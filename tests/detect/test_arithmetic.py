@@ -7,7 +7,7 @@ from statsmodels.tsa.stattools import pacf_burg
 from lpacfd import Monitor
 from lpacfd.detect.baseline.block import FIRST_LAG, MOST_STATISTICS, measure_block, reset_block
 from lpacfd.detect.detectors.scan.statistic import compare_span, span_statistic
-from lpacfd.detect.detectors.scan.sums import SCALES, add_block, take_checkpoints
+from lpacfd.detect.detectors.scan.sums import SCALES, add_block, adopt_checkpoints, take_checkpoints
 from lpacfd.detect.detectors.scan.variance import shrink_batch_means
 from lpacfd.detect.diagnose.onset import dynamics_onset, level_onset, run_lattice, step_onset
 from lpacfd.detect.memory.signature import Signature, signature_length
@@ -183,3 +183,17 @@ def test_the_onset_of_a_step_is_that_of_least_squares(seed):
     values = noise(seed, 1000) + 2.5 * (np.arange(1000) >= 930)
     assert level_onset(values, 96, 1.0) == oracle.least_squares_step(values[-224:], 9, 200)
     assert step_onset(values, np.zeros(1), 96)[1] == oracle.least_squares_step(values, 8, 128)
+
+
+@pytest.mark.parametrize("blocks", [1, 7, 256, 777, 3001])
+def test_checkpoints_that_were_kept_by_scale_become_those_that_a_series_has_today(blocks):
+    today, migrated = (State(Monitor().state).scan.evidence.sums for _ in range(2))
+    rows = np.random.default_rng(blocks).integers(-9, 9, (blocks, 13)).astype(float)
+    add_blocks(today, rows, np.full(13, np.inf))
+    by_scale, totals = np.zeros((SCALES, 4, 13)), rows.cumsum(axis=0)
+    for scale in range(SCALES):
+        for number in range(1, (blocks >> scale) + 1):
+            by_scale[scale, number % 4] = totals[(number << scale) - 1]
+    migrated.blocks = blocks
+    adopt_checkpoints(migrated, by_scale.ravel())
+    np.testing.assert_allclose(migrated.checkpoints, today.checkpoints, atol=1e-8)

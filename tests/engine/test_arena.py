@@ -1,26 +1,77 @@
 import weakref
 
 import numpy as np
+import pytest
 
+from lpacfd import Monitor
 from lpacfd.engine.arena import CACHE_LINE, Arena
+from lpacfd.engine.engine import Engine
+from lpacfd.errors import InputError
+from lpacfd.readings.keys import series_key
+from tests.engine.helpers import NOW, batch_of
 
 
-def test_blocks_come_zeroed_and_never_overlap():
-    arena, dice, held = Arena(1000), np.random.default_rng(0), {}
-    for number in range(1, 2000):
-        block = arena.take()
-        assert len(block) >= 1000 and block.ctypes.data % CACHE_LINE == 0 and not block.any()
-        block.view(np.int64)[:] = number
-        held[number] = block
+class Tenants(dict):
+    def __init__(self):
+        self.arena = Arena(1000)
+
+    def add(self, slot):
+        self[slot] = self.arena.take(slot).view(np.int64)
+        self[slot][:] = slot
+
+    def remove(self, slot):
+        del self[slot]
+        self.arena.give_back(slot, self.move)
+
+    def move(self, slot, block):
+        block.view(np.int64)[:] = self[slot]
+        self[slot] = block.view(np.int64)
+
+
+def test_blocks_never_overlap():
+    tenants, dice = Tenants(), np.random.default_rng(0)
+    for slot in range(2000):
+        tenants.add(slot)
         if dice.random() < 0.4:
-            arena.give_back(held.pop(dice.choice(list(held))))
-    assert all((block.view(np.int64) == number).all() for number, block in held.items())
+            tenants.remove(dice.choice(list(tenants)))
+    for slot, block in tenants.items():
+        assert block.nbytes >= 1000 and block.ctypes.data % CACHE_LINE == 0
+        assert (block == slot).all()
 
 
-def test_an_array_is_freed_with_its_last_block():
-    arena = Arena(1000)
-    blocks = [arena.take() for _ in range(100)]
-    arrays = [weakref.ref(block.base) for block in blocks]
-    while len(blocks) > 1:
-        arena.give_back(blocks.pop())
-    assert {id(array()) for array in arrays if array() is not None} == {id(blocks[0].base)}
+def test_memory_is_freed_whichever_series_leave():
+    tenants = Tenants()
+    for slot in range(1000):
+        tenants.add(slot)
+    arrays = {id(block.base): weakref.ref(block.base) for block in tenants.values()}
+    for slot in range(1000):
+        if slot % 10:
+            tenants.remove(slot)
+    assert sum(array().nbytes for array in arrays.values() if array() is not None) < 2 * 100 * 1100
+
+
+def test_series_that_grow_by_their_behaviours_equal_monitors_that_have_all_the_room():
+    dice, engine = np.random.default_rng(1), Engine()
+    levels = {series_key(f"s{n}"): 40.0 * dice.integers(0, n, 40) for n in (1, 4, 7, 20, 30)}
+    monitors = {key: Monitor() for key in levels}
+    engine.create(list(levels))
+    small = engine.state_bytes
+    for run in range(40):
+        for key, monitor in monitors.items():
+            values = levels[key][run] + dice.standard_normal(700)
+            events = engine.ingest(batch_of(values, key=key), NOW).events
+            assert [each.summary for each in events] == [
+                each.summary for each in monitor.update_many(values)
+            ]
+            if run == 25:
+                engine.relearn(key), monitor.relearn()
+            if run % 7 == 0:
+                assert engine.restore(engine.dump(key))
+            assert engine.dump(key).monitor == monitor.state.tobytes()
+        if run == 24:
+            assert small + 15_000 < engine.state_bytes < small + 25_000
+
+
+def test_a_monitor_does_not_move_into_too_little_room():
+    with pytest.raises(InputError, match=r"^buffer: 100 numbers are too few"):
+        Monitor().move_into(np.empty(100))

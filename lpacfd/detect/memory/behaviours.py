@@ -9,10 +9,12 @@ from lpacfd.arrays import Floats
 from lpacfd.detect.detectors.envelope import BOUNDS
 from lpacfd.detect.memory.signature import Signature, signature_length
 from lpacfd.detect.settings import MonitorSettings
-from lpacfd.jit.records import Record, run
+from lpacfd.jit.records import Record, full_length, run
 
 # Room for a stop, six speeds and a few faults. Each costs about 650 bytes.
 MOST_BEHAVIOURS = 12
+# A state that is cut short grows by so many rows at a time.
+_ROWS_AT_ONCE = 3
 _NUMBER, _ORIGIN, _VERDICT, _VISITS, _LAST_SEEN, _EPISODE = range(6)
 _SIGNATURE = _EPISODE + BOUNDS
 NEVER = -1
@@ -112,7 +114,15 @@ class Behaviour:
 
 
 def _table(behaviours: Behaviours) -> Floats:
-    return behaviours.rows.reshape(MOST_BEHAVIOURS, -1)
+    return behaviours.rows.reshape(-1, full_length(behaviours, "rows") // MOST_BEHAVIOURS)
+
+
+def room_needed(behaviours: Behaviours, more: int) -> int:
+    """The length of the rows that are in use, and of at least so many more."""
+    table = _table(behaviours)
+    used = int(table[:, _ORIGIN].nonzero()[0].max(initial=0)) + 1
+    rows = -(-(used + more) // _ROWS_AT_ONCE) * _ROWS_AT_ONCE
+    return min(rows, MOST_BEHAVIOURS) * len(table[0])
 
 
 def remembered(behaviours: Behaviours) -> list[Behaviour]:

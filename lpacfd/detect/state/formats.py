@@ -25,7 +25,7 @@ _FORMAT_1 = """
     scan.evidence.sums.learned scan.evidence.sums.means[] scan.evidence.sums.totals[]
     scan.evidence.sums.latest[] scan.evidence.jumps.levels[] scan.evidence.jumps.squares
     scan.evidence.jumps.record noise_floor.loudness[] noise_floor.mean noise_floor.variance
-    noise_floor.record scan.evidence.sums.checkpoints[] scan.evidence.sums.batches[]
+    noise_floor.record scan.evidence.sums.by_scale[] scan.evidence.sums.batches[]
     scan.evidence.sums.squares[] scan.evidence.variance.values[] scan.evidence.effects.weights[]
     scan.evidence.effects.unresolved[] scan.best.score scan.best.blocks scan.best.shifts[]
     scan.best.errors[] gate.settling_until gate.deferrals shapes.repetition shapes.matches
@@ -52,7 +52,7 @@ _FORMAT_2 = """
     flags.evidence[] flags.left_at[] flags.settled_pacf[] flags.crossed[] scan.candidate.score
     scan.candidate.span scan.evidence.sums.blocks scan.evidence.sums.clear
     scan.evidence.sums.learned scan.evidence.sums.means[] scan.evidence.sums.totals[]
-    scan.evidence.sums.latest[] scan.evidence.sums.batches[] scan.evidence.sums.checkpoints[]
+    scan.evidence.sums.latest[] scan.evidence.sums.batches[] scan.evidence.sums.by_scale[]
     scan.evidence.sums.squares[] scan.evidence.variance.values[] scan.evidence.effects.weights[]
     scan.evidence.effects.unresolved[] scan.evidence.jumps.squares scan.evidence.jumps.record
     scan.evidence.jumps.levels[] scan.best.score scan.best.blocks scan.best.brief_score
@@ -86,7 +86,7 @@ _FORMAT_3 = """
     flags.settled_pacf[] flags.crossed[] scan.candidate.score scan.candidate.span
     scan.evidence.sums.blocks scan.evidence.sums.clear scan.evidence.sums.learned
     scan.evidence.sums.means[] scan.evidence.sums.totals[] scan.evidence.sums.latest[]
-    scan.evidence.sums.batches[] scan.evidence.sums.checkpoints[] scan.evidence.sums.squares[]
+    scan.evidence.sums.batches[] scan.evidence.sums.by_scale[] scan.evidence.sums.squares[]
     scan.evidence.variance.values[] scan.evidence.effects.weights[]
     scan.evidence.effects.unresolved[] scan.best.score scan.best.blocks scan.best.brief_score
     scan.best.shifts[] scan.best.errors[] scan.relapse scan.recovered noise_floor.candidate.score
@@ -147,12 +147,12 @@ _FORMAT_4 = """
     envelope.known[] envelope.recent[] envelope.anchor[] envelope.earlier[] envelope.own[]
     envelope.next_anchor[] envelope.episode[] threshold.by_near_misses threshold.near_miss
     threshold.near_miss_at gate.settling_until gate.alarms gate.warming_until gate.put_off_until
-    gate.deferrals alarm.firing alarm.score memory.behaviours.due memory.behaviours.current
+    gate.deferrals alarm.firing alarm.score last_change.gradual last_change.drift_until
+    last_change.direction[] last_change.pacf[] memory.behaviours.due memory.behaviours.current
     memory.behaviours.entered memory.behaviours.is_exact memory.behaviours.was_abrupt
     memory.behaviours.strayed_at memory.behaviours.brief_ones memory.behaviours.episode_of
     memory.behaviours.numbered memory.behaviours.teaching memory.behaviours.rows[]
-    memory.unrest.value last_change.gradual last_change.drift_until last_change.direction[]
-    last_change.pacf[] warm_length
+    memory.unrest.value warm_length
 """
 FORMATS = {1: _FORMAT_1.split(), 2: _FORMAT_2.split(), 3: _FORMAT_3.split(), 4: _FORMAT_4.split()}
 STATE_VERSION = max(FORMATS)

@@ -4,6 +4,8 @@ Only the module that declares a record writes to it. Any change to a record's fi
 format in `formats.py`.
 """
 
+import numpy as np
+
 from lpacfd.arrays import Floats
 from lpacfd.detect.detectors.contract import Inputs
 from lpacfd.detect.detectors.envelope import Envelope
@@ -12,6 +14,7 @@ from lpacfd.detect.detectors.noise_floor import NoiseFloor
 from lpacfd.detect.detectors.scan.detector import Scan
 from lpacfd.detect.detectors.shapes import Shapes
 from lpacfd.detect.detectors.stillness import Stillness
+from lpacfd.detect.memory.behaviours import MOST_BEHAVIOURS, room_needed
 from lpacfd.detect.memory.keeping import Memory
 from lpacfd.detect.pacf.flags import LagFlags
 from lpacfd.detect.pacf.window import Window
@@ -51,8 +54,9 @@ class State(Record):
     threshold: Threshold
     gate: Gate
     alarm: Alarm
-    memory: Memory
     last_change: LastChange
+    memory: Memory
+    """The last with a run, so that an array may end early where its behaviours are unused."""
     warm_length: int
     """How much of the array a look is sure to read."""
 
@@ -65,6 +69,19 @@ def empty_state(settings: MonitorSettings) -> Floats:
 
 def describe_layout(settings: MonitorSettings) -> Layout:
     return read_layout(empty_state(settings), field_names(State))
+
+
+def length_needed(buffer: Floats, more: int) -> int:
+    """How much of a state's array is in use, with room for so many more behaviours."""
+    behaviours = State(buffer).memory.behaviours
+    return len(buffer) - len(behaviours.rows) + room_needed(behaviours, more)
+
+
+def whole_state(buffer: Floats) -> Floats:
+    """A copy, with room for all behaviours."""
+    whole = np.zeros(length_needed(buffer, MOST_BEHAVIOURS))
+    whole[: len(buffer)] = buffer
+    return whole
 
 
 @step

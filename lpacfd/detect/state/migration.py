@@ -9,6 +9,7 @@ import numpy as np
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.regime import reset_regime
+from lpacfd.detect.detectors.scan.sums import adopt_checkpoints
 from lpacfd.detect.policy.gate import reset_gate
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.state.formats import STATE_VERSION, saved_layout, version_of
@@ -19,6 +20,7 @@ from lpacfd.errors import InputError
 _NOT_A_STATE = "state: it was not saved by a monitor with these settings"
 # These describe the layout itself.
 _NEVER_COPIED = {"stamp", "warm_length"}
+_BY_SCALE = "scan.evidence.sums.by_scale"
 
 
 def fresh_state(settings: MonitorSettings) -> Floats:
@@ -49,6 +51,9 @@ def _migrated(saved: Floats, settings: MonitorSettings) -> Floats:
             if name in old and name not in _NEVER_COPIED:
                 first, count = old[name]
                 buffer[offset : offset + length] = saved[first : first + count].reshape(length)
+        if _BY_SCALE in old:
+            first, count = old[_BY_SCALE]
+            adopt_checkpoints(State(buffer).scan.evidence.sums, saved[first : first + count])
     except (IndexError, ValueError, OverflowError) as error:
         raise InputError(_NOT_A_STATE) from error
     return buffer

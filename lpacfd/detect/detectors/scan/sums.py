@@ -1,6 +1,6 @@
 """Prefix sums of the block statistics, with checkpoints at dyadic scales.
 
-Scale s copies the totals every 2^s blocks, and keeps its last four checkpoints. So any span up to
+Scale s has a copy of the totals at each of its last four multiples of 2^s blocks. So any span up to
 4 · 2^s blocks is close to the difference between the totals and some checkpoint. The batches
 between a scale's oldest checkpoints teach it the long-run variance at that scale. They are old
 enough to lie before any span that is judged by them.
@@ -22,6 +22,19 @@ SCALES, CHECKPOINTS = 9, 4
 _WINSOR_LIMIT = 4.0
 
 
+def _checkpoint_row(blocks: int) -> int:
+    """Scales share their checkpoints. Each is kept by the highest scale that has it."""
+    scale = max(scale for scale in range(SCALES) if blocks % (1 << scale) == 0)
+    number = (blocks >> scale) % CHECKPOINTS
+    # Below the top, the even numbers belong to a higher scale.
+    return scale * CHECKPOINTS // 2 + (number if scale == SCALES - 1 else number // 2)
+
+
+# By the count of blocks, after which the pattern repeats.
+_CHECKPOINT_ROWS = np.array([*map(_checkpoint_row, range(CHECKPOINTS << SCALES - 1))], np.uint8)
+_CHECKPOINTS_KEPT = int(_CHECKPOINT_ROWS.max()) + 1
+
+
 class Sums(Record):
     blocks: int
     clear: int
@@ -34,7 +47,7 @@ class Sums(Record):
     """The last two blocks' statistics, less `means`."""
     batches: Floats = run(2 * SCALES)
     """By scale, how many batches went into `squares`; then the same for the level."""
-    checkpoints: Floats = run(lambda s: SCALES * CHECKPOINTS * per_statistic(s), cold=True)
+    checkpoints: Floats = run(lambda s: _CHECKPOINTS_KEPT * per_statistic(s), cold=True)
     squares: Floats = run(lambda settings: SCALES * per_statistic(settings), cold=True)
 
 
@@ -49,8 +62,8 @@ def reset_sums(sums: Sums) -> None:
 @step
 def checkpoint(sums: Sums, scale: int, number: int) -> Floats:
     """The totals as they were after number · 2^scale blocks."""
-    row, width = scale * CHECKPOINTS + (number & CHECKPOINTS - 1), len(sums.totals)
-    return cut(sums.checkpoints, row * width, width)
+    row, width = _CHECKPOINT_ROWS[number << scale & len(_CHECKPOINT_ROWS) - 1], len(sums.totals)
+    return cut(sums.checkpoints, np.int64(row) * width, width)  # type: ignore[arg-type]
 
 
 @inner
@@ -82,9 +95,10 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
         number, size = blocks >> scale, 1 << scale
         if number << scale != blocks:
             break
-        oldest = checkpoint(sums, scale, number)
         if CHECKPOINTS * size <= sums.clear:
-            older, old = checkpoint(sums, scale, number + 1), checkpoint(sums, scale, number + 2)
+            oldest = checkpoint(sums, scale, number - CHECKPOINTS)
+            older = checkpoint(sums, scale, number - CHECKPOINTS + 1)
+            old = checkpoint(sums, scale, number - CHECKPOINTS + 2)
             squares = cut(sums.squares, scale * width, width)
             # One batch against the next (Allan's variance), so that a slow drift is not learned.
             sums.batches[scale] += 1
@@ -97,8 +111,9 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
                 shift = old[LEVEL] - older[LEVEL] * (1 + 1 / before)
                 sums.batches[SCALES + scale] += 1
                 squares[LEVEL] += shift * shift / (size * (1 + 1 / before))
-        for i in range(width):
-            oldest[i] = totals[i]
+    newest = checkpoint(sums, 0, blocks)
+    for i in range(width):
+        newest[i] = totals[i]
 
 
 @step
@@ -115,6 +130,14 @@ def resume_sums(sums: Sums, means: Floats, variances: Floats, blocks: int) -> No
     batches = blocks >> np.arange(len(variances))
     sums.batches.reshape(2, SCALES)[:, : len(batches)] = batches
     sums.squares.reshape(SCALES, -1)[: len(batches)] = batches[:, None] * variances
+
+
+def adopt_checkpoints(sums: Sums, by_scale: Floats) -> None:
+    """Take them from a format in which each scale had its own."""
+    rows = sums.checkpoints.reshape(_CHECKPOINTS_KEPT, -1)
+    for scale, own in enumerate(by_scale.reshape(SCALES, CHECKPOINTS, len(sums.totals))):
+        for number in range((sums.blocks >> scale) + 1)[-CHECKPOINTS:]:
+            rows[_checkpoint_row(number << scale)] = own[number % CHECKPOINTS]
 
 
 def unlearn(sums: Sums, blocks: int, shifts: Floats) -> None:
