@@ -50,7 +50,7 @@ class Bucket:
         # No page draws the readings here, and they would be a third of the state.
         rules = [replace(rule, history=False) for rule in (*plan.rules, Rule())]
         self._engine = Engine(rules, plan.limits)
-        self._head, saved = read_state(state) if state else (Head(plan.buckets), [])
+        self._head, saved = read_state(state) if state else (Head(plan.buckets), ())
         if self._head.buckets != plan.buckets:
             raise InputError(
                 f"the checkpoint was made with {self._head.buckets} buckets, not {plan.buckets}; "
@@ -83,7 +83,7 @@ class Bucket:
         return [*results, ("report", msgspec.json.encode(report).decode())]
 
     def save(self) -> bytes:
-        return write_state(self._head, list(map(self._engine.dump, self._engine.keys())))
+        return write_state(self._head, map(self._engine.dump, self._engine.keys()))
 
     def _advance(self, now: int, newest: int) -> float:
         """A long pause may be downtime, so it counts only as far as the readings have moved on."""

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 
 from lpacfd.engine.engine import Engine
+from lpacfd.engine.saved import SavedSeries
 from lpacfd.errors import LpacfdError
 from lpacfd.formats.json.observations import parse_json
 from lpacfd.formats.times import parse_time
@@ -21,6 +22,7 @@ from lpacfd.spark.bucket import Bucket, Plan, Report
 from lpacfd.spark.chunks import in_time_order, read_chunks
 from lpacfd.spark.partition import pack_rows
 from lpacfd.spark.stamps import read_times
+from lpacfd.spark.state import Head, read_state, write_state
 from lpacfd.spark.stream import read_config
 from lpacfd.units import NS
 from tests.engine.helpers import NOW, T0
@@ -87,6 +89,16 @@ def test_an_idle_series_expires_but_not_for_the_streams_downtime():
     assert stream.take(reading("busy", 1), NOW + 9 * day * NS).series == 2
     report = stream.take(reading("busy", day), NOW + 10 * day * NS)
     assert (report.series, report.removed) == (1, [series_key("idle")])
+
+
+@pytest.mark.parametrize("length", range(0, 120, 7))
+def test_a_state_is_ascii_and_comes_back_whole(length):
+    parts = [np.random.default_rng(length).bytes(length + more) for more in range(3)]
+    saved = [SavedSeries(series_key("débit"), 0, "{}", *parts)]
+    row = write_state(Head(4), saved)
+    head, read = read_state(row)
+    assert row.isascii()
+    assert (head, list(read)) == (Head(4), saved)
 
 
 def test_a_newer_state_is_refused():

@@ -30,7 +30,7 @@ def readings(first, end, smoothed=False):
     ]
 
 
-@pytest.mark.parametrize("name", ["bucket-1.msgpack", "bucket-2.msgpack"])
+@pytest.mark.parametrize("name", ["bucket-1.msgpack", "bucket-2.bin"])
 def test_a_stored_bucket_goes_on_from_its_readings_and_baselines(name):
     stream = Stream(CONFIG)
     stream.states = [(FOLDER / name).read_bytes()]
