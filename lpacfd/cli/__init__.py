@@ -1,5 +1,6 @@
 """The `lpacfd` command. Each subcommand's file imports heavy modules only once it runs."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -7,6 +8,9 @@ import click
 
 from lpacfd import __version__
 from lpacfd.errors import InputError, LpacfdError
+
+# Our matrices are small, and after each product OpenBLAS would keep every other core spinning.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 _COMMANDS = ("demo", "run", "replay", "analyze", "check")
 

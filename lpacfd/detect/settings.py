@@ -9,11 +9,12 @@ from lpacfd.detect.companions import Companion
 from lpacfd.detect.event import CHANGE_KINDS
 from lpacfd.errors import InputError
 from lpacfd.stats.bands import KERNELS
+from lpacfd.stats.rolling import MOST_LAGS
 
 BASELINES = ("adaptive", "pinned")
 MIN_WINDOW = 8
 MAX_WINDOW = 1 << 20
-MAX_LAG = 256
+MAX_LAG = MOST_LAGS
 MAX_DIFFERENCE = 4
 MAX_POWER = 8
 MIN_BUDGET = 100

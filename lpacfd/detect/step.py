@@ -54,7 +54,7 @@ def look(state: State) -> None:
     calm = fade(state.alarm, tuning.window, state.scan.relapse > 0, settled)
     if calm:
         drop_deferrals(state.gate)
-    threshold = next_threshold(state.threshold, tuning.budget)
+    threshold = next_threshold(state.threshold, tuning.log_budget)
     measure_features(state.inputs.features, state.inputs.activity, ring)
     _detect(state, threshold, calm)
     pending |= _weigh(state, threshold)

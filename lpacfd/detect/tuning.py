@@ -39,6 +39,7 @@ class Tuning(Record):
     band: float
     budget: float
     """`false_alarm_every`, in readings."""
+    log_budget: float
     pinned: bool
     kinds: int
     """Bit k is set if CHANGE_KINDS[k] raises events."""
@@ -59,6 +60,7 @@ def tune(tuning: Tuning, settings: MonitorSettings) -> None:
     tuning.power = settings.power
     tuning.band = bands.band(settings.window, settings.kernel, settings.level)
     tuning.budget = settings.false_alarm_every
+    tuning.log_budget = math.log(tuning.budget)
     tuning.pinned = settings.baseline == "pinned"
     tuning.kinds = sum(1 << CHANGE_KINDS.index(kind) for kind in settings.kinds)
     tuning.min_shift = settings.min_shift
@@ -76,3 +78,4 @@ def mismatches(tuning: Tuning, wanted: Tuning) -> list[str]:
 @inlined
 def allow(tuning: Tuning, readings: float) -> None:
     tuning.budget = min(readings, LARGEST_FLOAT) if readings > MIN_BUDGET else MIN_BUDGET
+    tuning.log_budget = math.log(tuning.budget)

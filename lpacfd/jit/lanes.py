@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 LANES = 16
 Lanes = NDArray[Any]
+_ALIGNMENT = cgutils.int32_t(4)
 
 
 def load(array: Lanes, first: int) -> Lanes:
@@ -33,6 +34,11 @@ def load_rest(array: Lanes, first: int) -> Lanes:
 
 def store(array: Lanes, first: int, values: Lanes) -> None:
     array[first : first + LANES] = values
+
+
+def store_rest(array: Lanes, first: int, values: Lanes) -> None:
+    """As `store`, without those that would lie beyond the array's end."""
+    array[first : first + LANES] = values[: len(array) - first]
 
 
 def ramp() -> Lanes:
@@ -97,14 +103,13 @@ def _spread(builder: Any, number: Any) -> Any:
     return _shuffle(builder, builder.insert_element(empty, number, cgutils.int32_t(0)), [0] * LANES)
 
 
-def _call(builder: Any, name: str, first: Any, *others: Any, returns: Any = None) -> Any:
-    """One of LLVM's functions of vectors."""
-    returns = returns or first.type
-    signature = ir.FunctionType(returns, [each.type for each in (first, *others)])
+def _call(builder: Any, name: str, vector: Any, *values: Any, void: bool = False) -> Any:
+    """One of LLVM's functions for vectors of this type."""
+    signature = ir.FunctionType(ir.VoidType() if void else vector, [each.type for each in values])
     base, _, suffix = name.partition(" ")
-    full_name = f"llvm.{base}.v{LANES}{returns.element.intrinsic_name}{suffix}"
+    full_name = f"llvm.{base}.v{LANES}{vector.element.intrinsic_name}{suffix}"
     function = cgutils.get_or_insert_function(builder.module, signature, full_name)
-    return builder.call(function, [first, *others])
+    return builder.call(function, values)
 
 
 def _pick(comparison: str) -> Callable[..., Any]:
@@ -145,7 +150,9 @@ def _between(emit: Callable[..., Any], *functions: Any) -> None:
 
 def _of_each(function: Any, name: str) -> None:
     type_callable(function)(lambda _: lambda values: values if isinstance(values, _Type) else None)
-    lower_builtin(function, _Type)(lambda _, builder, __, values: _call(builder, name, *values))
+    lower_builtin(function, _Type)(
+        lambda _, builder, __, values: _call(builder, name, values[0].type, *values)
+    )
 
 
 def _of_all(function: Any, emit: Callable[..., Any]) -> None:
@@ -163,12 +170,14 @@ def _of_all(function: Any, emit: Callable[..., Any]) -> None:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
-    """A pointer to the lanes in an array, their type, and how many values are left from there."""
+    """A pointer to the lanes in an array, their type, and which of them lie within the array."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     first = context.cast(builder, arguments[1], signature.args[1], types.intp)
     vector = context.get_value_type(_Type(signature.args[0].dtype))
     pointer = builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
-    return pointer, vector, builder.sub(array.nitems, first)
+    places = ir.Constant(ir.VectorType(first.type, LANES), list(range(LANES)))
+    left = _spread(builder, builder.sub(array.nitems, first))
+    return pointer, vector, builder.icmp_signed("<", places, left)
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -177,11 +186,16 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _load_rest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer, vector, left = _address(context, builder, signature, arguments)
-    places = ir.Constant(ir.VectorType(left.type, LANES), list(range(LANES)))
-    within = builder.icmp_signed("<", places, _spread(builder, left))
-    zeros, alignment = ir.Constant(vector, None), cgutils.int32_t(4)
-    return _call(builder, "masked.load .p0", pointer, alignment, within, zeros, returns=vector)
+    pointer, vector, within = _address(context, builder, signature, arguments)
+    zeros = ir.Constant(vector, None)
+    return _call(builder, "masked.load .p0", vector, pointer, _ALIGNMENT, within, zeros)
+
+
+def _store_rest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, vector, within = _address(context, builder, signature, arguments)
+    values = arguments[2]
+    _call(builder, "masked.store .p0", vector, values, pointer, _ALIGNMENT, within, void=True)
+    return context.get_dummy_value()
 
 
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -205,10 +219,11 @@ _of_all(least, _pick("<"))
 for _function, _lowering in (load, _load), (load_rest, _load_rest):
     type_callable(_function)(lambda _: lambda array, first: _Type(array.dtype))
     lower_builtin(_function, types.Array, types.Integer)(_lowering)
-type_callable(store)(
-    lambda _: lambda array, first, values: types.none if values.dtype == array.dtype else None
-)
-lower_builtin(store, types.Array, types.Integer, _Type)(_store)
+for _storing, _lowering in (store, _store), (store_rest, _store_rest):
+    type_callable(_storing)(
+        lambda _: lambda array, first, values: types.none if values.dtype == array.dtype else None
+    )
+    lower_builtin(_storing, types.Array, types.Integer, _Type)(_lowering)
 type_callable(ramp)(lambda _: lambda: _Type(types.float64))
 lower_builtin(ramp)(
     lambda *_: ir.Constant(ir.VectorType(ir.DoubleType(), LANES), [float(i) for i in range(LANES)])

@@ -64,9 +64,9 @@ class _Field:
         offset, kind = self.offset, self.kind
 
         def get_run(record: "Record") -> Floats:
-            place = record.place + offset
-            first = place + int(record.buffer[place])
-            return record.buffer[first : first + int(record.buffer[place + 1])]
+            buffer, place = record.buffer, record.place + offset
+            first = place + int(buffer.item(place))
+            return buffer[first : first + int(buffer.item(place + 1))]
 
         def set_scalar(record: "Record", value: float) -> None:
             record.buffer[record.place + offset] = value
@@ -78,7 +78,7 @@ class _Field:
         # Floats stay numpy's, which overflow and divide by zero as they do in a kernel.
         if kind is float:
             return property(lambda record: record.buffer[record.place + offset], set_scalar)
-        return property(lambda record: kind(record.buffer[record.place + offset]), set_scalar)
+        return property(lambda record: kind(record.buffer.item(record.place + offset)), set_scalar)
 
 
 class _Slotted(type):
@@ -198,11 +198,15 @@ def _get(context: Any, builder: Any, record: _RecordType, pointer: Any, name: st
         return place
     if field.kind in _SCALARS:
         return context.cast(builder, builder.load(place), types.float64, _SCALARS[field.kind])
-    distance, length = (
-        builder.fptosi(builder.load(builder.gep(place, [cgutils.intp_t(i)])), cgutils.intp_t)
-        for i in range(2)
-    )
+    distance, length = (_constant(builder, place, i) for i in range(2))
     return build_array(context, builder, builder.gep(place, [distance]), length)
+
+
+def _constant(builder: Any, place: Any, offset: int) -> Any:
+    """A whole number that no kernel writes, so that it need not be read again after each store."""
+    number = builder.load(builder.gep(place, [cgutils.intp_t(offset)]))
+    number.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return builder.fptosi(number, cgutils.intp_t)
 
 
 @lower_setattr_generic(_RecordType)  # type: ignore[untyped-decorator]

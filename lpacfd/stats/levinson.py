@@ -2,31 +2,32 @@
 
 from lpacfd.arrays import Floats
 from lpacfd.jit.decorators import kernel
+from lpacfd.jit.views import cut
 
 # Once this little of the variance is left to explain, further lags would fit rounding errors.
 _EXPLAINED = 1e-14
 
 
 @kernel(_nrt=False)
-def levinson(covariance: Floats, pacf: Floats, coefficients: Floats) -> float:
+def levinson(covariance: Floats, pacf: Floats, work: Floats) -> None:
     """Durbin-Levinson: fill `pacf` from the autocovariances at lags 0 to len(pacf).
 
-    `coefficients`, as long as `pacf`, receives the autoregression, and the variance of its
-    innovations is returned. The PACF is always finite and within [-1, 1]: it is zero for a
-    constant series, and beyond the lag at which a series is perfectly predictable.
+    It is in Schur's form, which carries the residuals' covariances in place of the autoregression,
+    and so has no long sums to wait for. `covariance` and `work`, as long as `pacf`, are used up.
+
+    The PACF is always finite and within [-1, 1]: it is zero for a constant series, and beyond the
+    lag at which a series is perfectly predictable.
     """
-    error = covariance[0]
-    for order in range(len(pacf)):
-        unexplained = covariance[order + 1]
-        for lag in range(order):
-            unexplained -= coefficients[lag] * covariance[order - lag]
+    lags, error, floor = len(pacf), covariance[0], _EXPLAINED * covariance[0]
+    for lag in range(lags):
+        work[lag] = covariance[lag + 1]
+    for order in range(lags):
+        forward = cut(work, order, lags - order)
         reflection = 0.0
-        if error > _EXPLAINED * covariance[0] and abs(unexplained) < 2.0 * error:
-            reflection = min(1.0, max(-1.0, unexplained / error))
-        for lag in range((order + 1) // 2):
-            near, far = coefficients[lag], coefficients[order - 1 - lag]
-            coefficients[lag] = near - reflection * far
-            coefficients[order - 1 - lag] = far - reflection * near
-        coefficients[order] = pacf[order] = reflection
+        if error > floor and abs(forward[0]) < 2.0 * error:
+            reflection = min(1.0, max(-1.0, forward[0] / error))
+        pacf[order] = reflection
         error *= 1.0 - reflection * reflection
-    return float(error)
+        for lag in range(len(forward)):
+            ahead, behind = forward[lag], covariance[lag]
+            forward[lag], covariance[lag] = ahead - reflection * behind, behind - reflection * ahead

@@ -27,7 +27,10 @@ def assert_exact(monitor, values):
 
 
 @KERNELS
-@pytest.mark.parametrize(("window", "max_lag"), [(8, 4), (37, 1), (256, 10), (1000, 40), (4096, 3)])
+@pytest.mark.parametrize(
+    ("window", "max_lag"),
+    [(8, 4), (37, 1), (256, 10), (130, 15), (64, 16), (1000, 40), (600, 256), (4096, 3)],
+)
 @pytest.mark.parametrize(("offset", "size"), [(0, 1), (1e6, 1), (1e-9, 1e-11), (0, 1e150)])
 def test_the_pacf_is_that_of_the_last_window(kernel, window, max_lag, offset, size):
     values = offset + size * series(1, ((0.6, -0.3), 6 * window + 200))

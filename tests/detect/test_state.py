@@ -105,6 +105,9 @@ def test_pickled_monitors_of_each_release_go_on_from_their_baselines(path):
         assert (monitor.count, monitor.status, monitor.firing) == (3000, "live", False)
         np.testing.assert_allclose(monitor.pacf, pacf, atol=1e-12)
         assert monitor.baseline_pacf.tolist() == baseline
-        (event,) = changes(series(2, (SMOOTH, 100), (JAGGED, 250)), monitor)
+        later = series(2, (SMOOTH, 100), (JAGGED, 250))
+        assert not changes(later[: 8 + monitor.settings.difference], monitor)
+        np.testing.assert_allclose(State(monitor.state).window.pacf, monitor.pacf, atol=1e-8)
+        (event,) = changes(later[monitor.count - 3000 :], monitor)
         assert event.kind == "structure"
         assert event.start == pytest.approx(3100, abs=40)

@@ -203,7 +203,7 @@ def _weigh(envelope: Envelope, inputs: Inputs) -> float:
             score = max(score, worn / _WEAR_MARGIN)
         if score > highest:
             highest, envelope.bound = score, bound
-    budget = (math.log(inputs.tuning.budget) / _DEFAULT_LOG_BUDGET) ** _BUDGET_POWER
+    budget = (inputs.tuning.log_budget / _DEFAULT_LOG_BUDGET) ** _BUDGET_POWER
     return min(highest / (budget * youth(envelope)), 1e6)
 
 

@@ -11,7 +11,7 @@ from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import NOISE
 from lpacfd.detect.detectors.contract import Candidate, Inputs
 from lpacfd.jit.decorators import inner, lean, step
-from lpacfd.jit.lanes import LANES, greater, last, least, load, ramp, shifted, store
+from lpacfd.jit.lanes import LANES, Lanes, greater, last, least, load, ramp, shifted, store
 from lpacfd.jit.records import Record, run
 from lpacfd.stats.rolling import BLOCK
 
@@ -50,30 +50,30 @@ def update(floor: NoiseFloor, inputs: Inputs, threshold: float, calm: bool) -> N
     floor.candidate.score, floor.candidate.span = 0.0, _FLOOR_BLOCKS * BLOCK
     if not block.whole:
         return
-    _learn(floor, block.statistics[NOISE])
+    newer, loudness = load(floor.loudness, 0), 2 * math.log(1 + block.statistics[NOISE] / 2)
+    # Both are read before the blocks move on: memory that was just written is slow to read askew.
+    tested = min(loudness, _quietest(newer, _FLOOR_BLOCKS - 1))
+    _learn(floor, _quietest(load(floor.loudness, _FLOOR_BLOCKS - 1), _FLOOR_BLOCKS))
+    store(floor.loudness, LANES, shifted(load(floor.loudness, LANES), last(newer)))
+    store(floor.loudness, 0, shifted(newer, loudness))
     # A pinned baseline keeps no floor to tell a recovery by.
     if floor.blocks >= _FEWEST_FLOOR_BLOCKS and not (block.replayed or inputs.tuning.pinned):
         spread = math.sqrt(floor.variance)
         record = floor.record - floor.mean + _PAST_FLOOR_RECORD * spread
         needed = max(_LEAST_FLOOR_RISE, record, spread * math.sqrt(threshold / _FLOOR_WEIGHT))
-        floor.candidate.score = max(0.0, (_quietest(floor.loudness, 0) - floor.mean) / needed) ** 2
+        floor.candidate.score = (max(0.0, tested - floor.mean) * (1 / needed)) ** 2
 
 
 @step
-def _quietest(loudness: Floats, first: int) -> float:
-    beyond = greater(ramp() - (_FLOOR_BLOCKS - 1), 0.0)
-    return least(load(loudness, first) + 1e9 * beyond)
+def _quietest(loudness: Lanes, blocks: int) -> float:
+    return least(loudness + 1e9 * greater(ramp() - (blocks - 1), 0.0))
 
 
 @step
-def _learn(floor: NoiseFloor, noise: float) -> None:
+def _learn(floor: NoiseFloor, quietest: float) -> None:
     """A floor is learned once it is no longer tested."""
     floor.blocks += 1
-    latest, count = floor.loudness, floor.blocks - 2 * _FLOOR_BLOCKS + 1
-    newer, older = load(latest, 0), load(latest, LANES)
-    store(latest, 0, shifted(newer, 2 * math.log(1 + noise / 2)))
-    store(latest, LANES, shifted(older, last(newer)))
-    quietest = _quietest(latest, _FLOOR_BLOCKS)
+    count = floor.blocks - 2 * _FLOOR_BLOCKS + 1
     if count <= 1:
         floor.mean = floor.record = quietest
         floor.variance = 0.0

@@ -114,7 +114,7 @@ def update(shapes: Shapes, inputs: Inputs, threshold: float, calm: bool) -> None
 
     greatest = _grow_martingales(shapes, lattice, nearest, chunks if running else 0)
     prior = min(_MOST_AGE_PRIOR, _AGE_PRIOR * math.log(1 + age / _OLD_REGIME))
-    needed = max(4.0, math.log(inputs.tuning.budget) - _VILLE_DISCOUNT) + prior
+    needed = max(4.0, inputs.tuning.log_budget - _VILLE_DISCOUNT) + prior
     if repetitive:
         shapes.candidate.score = math.log(greatest) / (needed * (1 + shapes.inflation))
 

@@ -4,13 +4,13 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from lpacfd.arrays import Floats
 from lpacfd.detect.baseline.block import FIRST_LAG
 from lpacfd.detect.detectors.contract import Inputs
 from lpacfd.detect.detectors.shapes import FINEST_MISMATCH, SHAPE
 from lpacfd.detect.diagnose.diagnosis import RESCALED, Diagnosis
+from lpacfd.detect.diagnose.stretch import mean_of
 
 # Both were set on the stream "swelling", and the segmentation series of the benchmark `recorded`.
 # How much worse, as a log ratio of squared distances, shapes must match across the start than
@@ -66,15 +66,18 @@ class NewShape(_Pattern):
     def _break(self, values: Floats) -> float:
         old, new = values[: -self.span], values[-self.span :]
         length = max(min(len(old), len(new)) // 2, SHAPE)
-        quarters = np.split(np.concatenate([old[-2 * length :], new[: 2 * length]]), 4)
+        quarters = np.concatenate([old[-2 * length :], new[: 2 * length]]).reshape(4, -1)
+        shapes = quarters[:, np.arange(quarters.shape[1] - SHAPE + 1)[:, None] + np.arange(SHAPE)]
+        shapes -= shapes.mean(axis=2, keepdims=True)
         least = SHAPE * FINEST_MISMATCH * float(old.var()) + 1e-30
-        before, across, after = (_distance(a, b, least) for a, b in pairwise(quarters))
+        before, across, after = (_distance(a, b, least) for a, b in pairwise(shapes))
         return across - (before + after) / 2
 
 
-def _distance(first: Floats, second: Floats, least: float) -> float:
+def _distance(a: Floats, b: Floats, least: float) -> float:
     """The mean log squared distance from the shapes of either stretch to the other's closest."""
-    shapes = (sliding_window_view(each, SHAPE) for each in (first, second))
-    a, b = (each - each.mean(axis=1, keepdims=True) for each in shapes)
-    squares = np.maximum((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T, 0) + least
-    return float(np.log(squares.min(0)).mean() + np.log(squares.min(1)).mean()) / 2
+    squares = a @ (-2 * b.T)
+    squares += (a * a).sum(1)[:, None]
+    squares += (b * b).sum(1)
+    closest = np.concatenate([squares.min(0), squares.min(1)])
+    return float(mean_of(np.log(np.maximum(closest, 0) + least)))

@@ -8,12 +8,13 @@ from lpacfd.jit.decorators import inner, lean_sums, step
 from lpacfd.jit.records import Record, run
 from lpacfd.jit.views import cut, fill, scratch
 from lpacfd.stats.levinson import levinson
-from lpacfd.stats.rolling import BLOCK, MOMENTS, accumulate, autocovariance
+from lpacfd.stats.rolling import BLOCK, accumulate, autocovariance, sums_length
 
 FILLING, LIVE, FLAT = 0, 1, 2
 
-# These two keep the rolled PACF within 1e-8 of the direct one. The sums are rebuilt after this
-# many windows, and sooner if the variance falls to this share of the most energy they have held.
+# The sums are rebuilt after this many windows, and sooner if the variance falls to this share of
+# the most energy they have held. That keeps the rolled PACF within 1e-7 of the direct one, unless
+# the series is almost perfectly predictable. Only the flags need it: a read-out is direct.
 _REFRESH_WINDOWS = 8
 _FADED_ENERGY = 1e-4
 # From this length on, a window moves by at most a quarter if it is rolled at every second look.
@@ -33,7 +34,7 @@ class Window(Record):
     refresh_at: int
     peak_energy: float
     pacf: Floats = run(per_lag)
-    sums: Floats = run(lambda settings: MOMENTS * (settings.max_lag + 2))
+    sums: Floats = run(lambda settings: sums_length(settings.max_lag))
 
 
 @step
@@ -113,7 +114,7 @@ def _enter(own: Window, ring: Ring, tuning: Tuning, first: int, end: int, earlie
         copy_scaled(ring, start - lags, own.centre, own.gain, stretch)
         for i in range(earliest - start + lags):
             stretch[i] = 0.0
-        accumulate(own.sums, stretch, (start - own.origin) * pace, pace, 1.0)
+        accumulate(own.sums, stretch, lags, (start - own.origin) * pace, pace, 1.0)
 
 
 @inner
@@ -147,7 +148,7 @@ def _roll(own: Window, ring: Ring, tuning: Tuning, moved: int) -> None:
         centre, gain = own.centre, own.gain
         if not rebuild:
             copy_scaled(ring, first - moved, centre, gain, stretch)
-            accumulate(sums, stretch, (first - moved - own.origin) * pace, pace, -1.0)
+            accumulate(sums, stretch, lags, (first - moved - own.origin) * pace, pace, -1.0)
         copy_scaled(ring, end - lags, centre, gain, cut(covariance, 0, lags))
         copy_scaled(ring, first, centre, gain, cut(stretch, 0, lags))
         for t in range(lags):

@@ -1,7 +1,5 @@
 """The alarm threshold: that for Gaussian noise, inflated for a series that behaves worse."""
 
-import math
-
 from lpacfd.jit.decorators import inner, step
 from lpacfd.jit.records import Record
 
@@ -34,8 +32,8 @@ def reset_threshold(threshold: Threshold) -> None:
 
 
 @inner
-def next_threshold(threshold: Threshold, budget: float) -> float:
-    gaussian = _THRESHOLD_SLOPE * math.log(budget) - _THRESHOLD_OFFSET
+def next_threshold(threshold: Threshold, log_budget: float) -> float:
+    gaussian = _THRESHOLD_SLOPE * log_budget - _THRESHOLD_OFFSET
     return gaussian * (1 + threshold.by_near_misses)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect.signal.ring import Ring, copy_scaled
 from lpacfd.jit.decorators import inner, lean, step
-from lpacfd.jit.lanes import Lanes, greater, lesser, load, store, total
+from lpacfd.jit.lanes import Lanes, below, greater, lesser, load, store, total
 from lpacfd.jit.views import scratch
 from lpacfd.stats.rolling import BLOCK
 
@@ -41,21 +41,20 @@ def clean_block(
     ring: Ring, first: int, centre: float, gain: float, quantisation: float, out: Floats
 ) -> None:
     """Write the block that starts at `first`. The gain must make the usual move 1."""
-    raw, medians, excess = scratch(_PADDED), scratch(BLOCK), scratch(BLOCK)
+    raw, dither = scratch(_PADDED), scratch(BLOCK)
     copy_scaled(ring, first - MARGIN, centre, gain, raw)
     values = load(raw, MARGIN)
     median, spread = running_median(raw, 0)
-    store(medians, 0, median)
-    store(excess, 0, abs(values - median) - _SPIKE_NEIGHBOURS * spread)
     limit = max(_SPIKE_MOVES, _SPIKE_CROWD * total(abs(values - median)) / BLOCK)
-    width = DITHER_STEPS * quantisation
+    is_spike = below(limit, abs(values - median) - _SPIKE_NEIGHBOURS * spread)
     for i in range(BLOCK):
         # A hash of the position, so that a replay gives the same.
         bits = np.uint32(np.uint32(first + i & 0xFFFFFFFF) * np.uint32(0x9E3779B1))
         bits = np.uint32(np.uint32(bits ^ bits >> np.uint32(15)) * np.uint32(0x85EBCA6B))
         bits = np.uint32(np.uint32(bits ^ bits >> np.uint32(13)) * np.uint32(0xC2B2AE35))
-        value = medians[i] if excess[i] > limit else raw[i + MARGIN]
-        out[i] = value + width * np.int32(bits) * 2.0**-32
+        dither[i] = np.int32(bits)
+    width = DITHER_STEPS * quantisation * 2.0**-32
+    store(out, 0, median * is_spike + values * (1 - is_spike) + width * load(dither, 0))
 
 
 @lean

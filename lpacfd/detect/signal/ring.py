@@ -6,7 +6,7 @@ A *position* counts the values stored. It lags the count of readings by what dif
 from lpacfd.arrays import Floats
 from lpacfd.detect.settings import MonitorSettings
 from lpacfd.jit.decorators import exact, inlined, inner
-from lpacfd.jit.lanes import LANES, greater, lesser, load, store
+from lpacfd.jit.lanes import LANES, greater, lesser, load_rest, store_rest
 from lpacfd.jit.records import Record, run
 from lpacfd.jit.views import cut
 from lpacfd.stats.rolling import BLOCK
@@ -43,8 +43,7 @@ def append(ring: Ring, values: Floats, first: int) -> int:
     """Store values from `first` on, up to the end of the block. Returns how many."""
     count = min(BLOCK - ring.slot % BLOCK, len(values) - first)
     source, target = cut(values, first, count), cut(ring.values, ring.slot, count)
-    for i in range(count):
-        target[i] = source[i]
+    store_rest(target, 0, load_rest(source, 0))
     _move_on(ring, count, count)
     return count
 
@@ -97,22 +96,17 @@ def slot_of(ring: Ring, position: int) -> int:
     return slot if slot >= 0 else slot + len(ring.values)
 
 
-@exact
+@inlined
 def copy_scaled(ring: Ring, first: int, centre: float, gain: float, out: Floats) -> None:
     """Fill `out` with (x - centre) · gain / 2, for the values from position `first` on."""
     values, slot, count = ring.values, slot_of(ring, first), len(out)
     # Values are halved first: the difference of two finite numbers may overflow.
-    if count >= LANES and slot + count <= len(values):
-        for i in range(0, count, LANES):
-            # The last lanes overlap those before them.
-            place = min(i, count - LANES)
-            scaled = (0.5 * load(values, slot + place) - 0.5 * centre) * gain
-            store(out, place, lesser(greater(scaled, -_LARGEST_SCALED), _LARGEST_SCALED))
-        return
-    for i in range(count):
-        one = (0.5 * values[slot] - 0.5 * centre) * gain
-        out[i] = min(_LARGEST_SCALED, max(-_LARGEST_SCALED, one))
-        slot = slot + 1 if slot + 1 < len(values) else 0
+    done = 0
+    while done < count:
+        scaled = (0.5 * load_rest(values, slot) - 0.5 * centre) * gain
+        store_rest(out, done, lesser(greater(scaled, -_LARGEST_SCALED), _LARGEST_SCALED))
+        done += min(LANES, len(values) - slot)
+        slot = slot + LANES if slot + LANES < len(values) else 0
 
 
 @exact

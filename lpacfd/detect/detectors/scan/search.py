@@ -50,6 +50,7 @@ def search_spans(
     shifts, errors = scratch(MOST_STATISTICS), scratch(MOST_STATISTICS)
     # Long spans change slowly, so they are weighed less often. While all is calm, fewer do.
     always, spans = (0, 1) if calm else (2, 2)
+    per_threshold = 1 / threshold
     highest = best.brief_score = best.score = 0.0
     for scale in range(SCALES):
         if scale > always and blocks & (1 << scale - always) - 1:
@@ -63,13 +64,15 @@ def search_spans(
             variances = evidence.variance.values
             compare_span(sums, variances, effects.wander, scale, number, shifts, errors)
             score = span_statistic(shifts, errors, effects.weights, span, penalty, threshold)
-            score /= threshold
+            score *= per_threshold
             highest = max(highest, score if clear else 0.0)
             if scale < _BRIEF_SCALES:
                 best.brief_score = highest
-            if score > best.score:
-                best.score, best.blocks = score, span
-                # Only a diagnosis reads these.
-                for i in range(len(best.shifts) if score >= 1 or tuning.accompanied else 0):
+            # Only a diagnosis reads these.
+            if score >= (0.0 if tuning.accompanied else 1.0) and score > best.score:
+                for i in range(len(best.shifts)):
                     best.shifts[i], best.errors[i] = shifts[i], errors[i]
+            # Without a branch, which would be guessed wrong half the time.
+            best.blocks += (score > best.score) * (span - best.blocks)
+            best.score = max(best.score, score)
     return highest

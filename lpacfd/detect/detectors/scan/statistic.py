@@ -68,18 +68,18 @@ def span_statistic(
     shifts: Floats, errors: Floats, weights: Floats, span: int, penalty: float, threshold: float
 ) -> float:
     """Those of the dynamics are summed. The level and the range each stand alone."""
-    squares = scratch(MOST_STATISTICS)
-    most = summed = 0.0
+    squares, weight = scratch(MOST_STATISTICS), span / (span + _SHORT_SPAN)
+    most = summed = 0 * ramp()
     for i in range(0, len(weights), LANES):
         square = load(shifts, i) * load(shifts, i)
         # However certain, a shift below its minimum effect size stays below the threshold.
         size = square * load_rest(weights, i)
-        square = lesser(square / load(errors, i), threshold * size * size)
+        square = lesser(square * (1 / load(errors, i)), threshold * size * size)
         store(squares, i, square)
         later_lag = below(FIRST_LAG - i, ramp())
         excess = greater(square - penalty, 0.0) * later_lag
-        most, summed = max(most, -least(0 - excess)), summed + total(excess)
-    evidence = most + (summed - most) * span / (span + _SHORT_SPAN)
+        most, summed = greater(most, excess), summed + excess
+    evidence = total(summed) * weight - least(0 - most) * (1 - weight)
     evidence += max(squares[NOISE] - _PENALTY_FIRST, 0.0)
     evidence += max(squares[FIRST_LAG] - _PENALTY_FIRST, 0.0)
     return float(max(evidence, max(squares[LEVEL], squares[RANGE]) - _PENALTY_LEVEL))

@@ -6,13 +6,12 @@ between a scale's oldest checkpoints teach it the long-run variance at that scal
 enough to lie before any span that is judged by them.
 """
 
-import math
-
 import numpy as np
 
 from lpacfd.arrays import Floats
-from lpacfd.detect.baseline.block import LEVEL, RANGE, per_statistic
+from lpacfd.detect.baseline.block import LEVEL, per_statistic
 from lpacfd.jit.decorators import inner, step
+from lpacfd.jit.lanes import LANES, below, greater, lesser, load_rest, ramp, root, store_rest
 from lpacfd.jit.records import Record, run
 from lpacfd.jit.views import cut, fill
 
@@ -69,14 +68,15 @@ def checkpoint(sums: Sums, scale: int, number: int) -> Floats:
 @inner
 def add_block(sums: Sums, statistics: Floats, variances: Floats) -> None:
     means, totals, latest = sums.means, sums.totals, sums.latest
-    earlier = latest[len(means) :]
-    for i in range(len(means)):
-        shift = statistics[i] - means[i]
-        limit = _WINSOR_LIMIT * math.sqrt(variances[i])
-        highest = max(limit, min(latest[i], earlier[i]))
-        lowest = min(-limit, max(latest[i], earlier[i]))
-        totals[i] += means[i] + min(highest, max(lowest, shift))
-        earlier[i], latest[i] = latest[i], shift
+    last, earlier = cut(latest, 0, len(means)), cut(latest, len(means), len(means))
+    for i in range(0, len(means), LANES):
+        mean, one, two = load_rest(means, i), load_rest(last, i), load_rest(earlier, i)
+        shift = load_rest(statistics, i) - mean
+        limit = _WINSOR_LIMIT * root(load_rest(variances, i))
+        highest, lowest = greater(limit, lesser(one, two)), lesser(0 - limit, greater(one, two))
+        store_rest(totals, i, load_rest(totals, i) + mean + lesser(highest, greater(lowest, shift)))
+        store_rest(earlier, i, one)
+        store_rest(last, i, shift)
     sums.blocks += 1
     sums.clear += 1
 
@@ -88,9 +88,8 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
     young = blocks <= maturity
     if young:
         sums.learned = blocks
-        means = sums.means
-        for i in range(width):
-            means[i] = totals[i] / blocks
+        for i in range(0, width, LANES):
+            store_rest(sums.means, i, load_rest(totals, i) * (1 / blocks))
     for scale in range(SCALES):
         number, size = blocks >> scale, 1 << scale
         if number << scale != blocks:
@@ -102,9 +101,10 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
             squares = cut(sums.squares, scale * width, width)
             # One batch against the next (Allan's variance), so that a slow drift is not learned.
             sums.batches[scale] += 1
-            weight = 0.5 / size
-            for i in range(RANGE, width):
-                squares[i] += (old[i] - 2 * older[i] + oldest[i]) ** 2 * weight
+            for i in range(0, width, LANES):
+                move = load_rest(old, i) - 2 * load_rest(older, i) + load_rest(oldest, i)
+                weights = 0.5 / size * below(LEVEL - i, ramp())
+                store_rest(squares, i, load_rest(squares, i) + move * move * weights)
             # But a level that wanders from the start is: each batch against all before it.
             if young:
                 before = number - CHECKPOINTS + 1
@@ -112,8 +112,8 @@ def take_checkpoints(sums: Sums, maturity: int) -> None:
                 sums.batches[SCALES + scale] += 1
                 squares[LEVEL] += shift * shift / (size * (1 + 1 / before))
     newest = checkpoint(sums, 0, blocks)
-    for i in range(width):
-        newest[i] = totals[i]
+    for i in range(0, width, LANES):
+        store_rest(newest, i, load_rest(totals, i))
 
 
 @step
