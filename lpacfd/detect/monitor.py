@@ -13,7 +13,7 @@ from lpacfd.detect.companions import Companion, Watcher
 from lpacfd.detect.detectors.envelope import pause
 from lpacfd.detect.event import CHANGE_KINDS, Event
 from lpacfd.detect.kernels import OUT_PACF, OUT_STATUS, advance, mark_gap, read_out
-from lpacfd.detect.memory.behaviours import Verdict, set_teaching
+from lpacfd.detect.memory.behaviours import MOST_BEHAVIOURS, Verdict, set_teaching
 from lpacfd.detect.respond.regimes import relearn
 from lpacfd.detect.respond.response import respond
 from lpacfd.detect.respond.teaching import learn_from, review
@@ -21,7 +21,14 @@ from lpacfd.detect.settings import MonitorSettings
 from lpacfd.detect.signal.conversion import as_number, pieces
 from lpacfd.detect.signal.ring import note_skipped
 from lpacfd.detect.state.formats import STATE_VERSION
-from lpacfd.detect.state.layout import INNOVATIONS, State, set_pending, whole_state
+from lpacfd.detect.state.layout import (
+    CROSSING,
+    INNOVATIONS,
+    State,
+    length_needed,
+    set_pending,
+    whole_state,
+)
 from lpacfd.detect.state.migration import fresh_state, up_to_date
 from lpacfd.detect.tuning import tune
 from lpacfd.detect.watch import WATCHES, Watch, watch_code
@@ -62,7 +69,7 @@ class Monitor:
     [('structure', 1)]
     """
 
-    __slots__ = ("__weakref__", "_held", "_room", "_state", "_watchers", "settings")
+    __slots__ = ("__weakref__", "_held", "_is_short", "_room", "_state", "_watchers", "settings")
 
     def __init__(
         self,
@@ -95,7 +102,8 @@ class Monitor:
             alert_on_known=alert_on_known,
             **listed,
         )
-        self._adopt(settings, fresh_state(settings))
+        state = fresh_state(settings)
+        self._adopt(settings, state[: length_needed(state, 1)].copy(), is_short=True)
 
     @classmethod
     def from_settings(cls, settings: MonitorSettings, state: Floats | None = None) -> Self:
@@ -109,9 +117,9 @@ class Monitor:
         )
         return monitor
 
-    def _adopt(self, settings: MonitorSettings, state: Floats) -> None:
+    def _adopt(self, settings: MonitorSettings, state: Floats, is_short: bool = False) -> None:
         self.settings = settings
-        self._state = state
+        self._state, self._is_short = state, is_short
         self._held: list[float] = []
         self._room = 0
         self._watchers: list[Watcher] = []
@@ -128,13 +136,24 @@ class Monitor:
         if self._room:
             self._room -= 1
             return []
-        state = self.state
+        state = self._current
         self._room = BLOCK - 1 - int(state[_SLOT]) % BLOCK
         return self.take_events() if state[_PENDING] else []
 
     @property
     def state(self) -> Floats:
         """All that the monitor has learned, as one array for the kernels or for saving."""
+        # The caller may hold on to the array, so it must never have to grow again.
+        self._make_room(MOST_BEHAVIOURS)
+        return self._current
+
+    def _make_room(self, behaviours: int = 1) -> None:
+        """A state of its own begins with room for a few behaviours, which is all that most need."""
+        if self._is_short and length_needed(self._state, behaviours) > len(self._state):
+            self._state, self._is_short = whole_state(self._state), False
+
+    @property
+    def _current(self) -> Floats:
         self._room = 0
         if self._held:
             advance(self._state, np.array(self._held))
@@ -146,15 +165,15 @@ class Monitor:
 
         A shorter one leaves out rows for behaviours that are unused, as `length_needed` tells.
         """
-        state = self.state
+        state = self._current
         if state[len(buffer) :].any():
             raise InputError(f"buffer: {len(buffer)} numbers are too few for this monitor's state")
         buffer[: len(state)], buffer[len(state) :] = state[: len(buffer)], 0
-        self._state = buffer
+        self._state, self._is_short = buffer, False
 
     @property
     def _view(self) -> State:
-        return State(self.state)
+        return State(self._current)
 
     def update_many(self, values: Iterable[Any]) -> list[Event]:
         """Take readings in order, with the same outcome as `update` on each."""
@@ -166,12 +185,14 @@ class Monitor:
                 note_skipped(self._view.inputs.ring, len(finite) - len(piece))
             taken = 0
             while taken < len(piece):
-                taken += advance(self.state, piece[taken:])
+                taken += advance(self._current, piece[taken:])
                 events += self.take_events()
         return events
 
     def take_events(self) -> list[Event]:
         """The events that the last reading raised, for callers that drive the kernels."""
+        if self._current[_PENDING] > CROSSING:
+            self._make_room()
         state = self._view
         pending, inputs = state.pending, state.inputs
         if not pending:
@@ -195,10 +216,11 @@ class Monitor:
 
     def gap(self) -> None:
         """Say that readings are missing here, so that the next is no neighbour of the last."""
-        mark_gap(self.state)
+        mark_gap(self._current)
 
     def relearn(self) -> None:
         """Stop firing, and forget the baseline and all behaviour that no one has reviewed."""
+        self._make_room()
         relearn(self._view)
         self._watchers = []
 
@@ -239,6 +261,7 @@ class Monitor:
         """
         if not other.settings.same_shape(self.settings):
             raise InputError("other: its window, max_lag, kernel, difference or power differs")
+        self._make_room(MOST_BEHAVIOURS)
         learn_from(self._view, other._view, recording)
 
     def retune(self, settings: MonitorSettings) -> bool:
@@ -311,11 +334,11 @@ class Monitor:
 
     def _read_out(self) -> Floats:
         out = np.empty(OUT_PACF + 2 * self.settings.max_lag)
-        read_out(self.state, out)
+        read_out(self._current, out)
         return out
 
     def __getstate__(self) -> tuple[int, MonitorSettings, Floats, list[Watcher]]:
-        return STATE_VERSION, self.settings, whole_state(self.state), self._watchers
+        return STATE_VERSION, self.settings, whole_state(self._current), self._watchers
 
     def __setstate__(self, saved: tuple[int, MonitorSettings, Floats, list[Watcher]]) -> None:
         _, settings, state, watchers = saved

@@ -1,9 +1,11 @@
+import copy
 import weakref
 
 import numpy as np
 import pytest
 
 from lpacfd import Monitor
+from lpacfd.detect.settings import MonitorSettings
 from lpacfd.engine.arena import CACHE_LINE, Arena
 from lpacfd.engine.engine import Engine
 from lpacfd.errors import InputError
@@ -54,6 +56,7 @@ def test_series_that_grow_by_their_behaviours_equal_monitors_that_have_all_the_r
     dice, engine = np.random.default_rng(1), Engine()
     levels = {series_key(f"s{n}"): 40.0 * dice.integers(0, n, 40) for n in (1, 4, 7, 20, 30)}
     monitors = {key: Monitor() for key in levels}
+    roomy = {key: Monitor.from_settings(MonitorSettings()) for key in levels}
     engine.create(list(levels))
     small = engine.state_bytes
     for run in range(40):
@@ -63,13 +66,23 @@ def test_series_that_grow_by_their_behaviours_equal_monitors_that_have_all_the_r
             assert [each.summary for each in events] == [
                 each.summary for each in monitor.update_many(values)
             ]
+            roomy[key].update_many(values)
             if run == 25:
-                engine.relearn(key), monitor.relearn()
+                engine.relearn(key), monitor.relearn(), roomy[key].relearn()
             if run % 7 == 0:
                 assert engine.restore(engine.dump(key))
-            assert engine.dump(key).monitor == monitor.state.tobytes()
+            # Asking a monitor for its state would give it all the room.
+            assert engine.dump(key).monitor == copy.deepcopy(monitor).state.tobytes()
+            assert engine.dump(key).monitor == roomy[key].state.tobytes()
         if run == 24:
             assert small + 15_000 < engine.state_bytes < small + 25_000
+
+
+def test_an_array_that_a_program_holds_stays_the_monitors_state():
+    monitor, dice = Monitor(), np.random.default_rng(0)
+    held = monitor.state
+    monitor.update_many(np.repeat(40.0 * np.arange(12), 700) + dice.standard_normal(8400))
+    assert monitor.state is held
 
 
 def test_a_monitor_does_not_move_into_too_little_room():
