@@ -35,7 +35,7 @@ class Lattice(Record):
 
 def lattice_numbers(lattice: Lattice) -> Floats:
     units = lattice.centre, lattice.gain, lattice.quantisation, lattice.spread
-    return np.array([*units, lattice.innovation_sd, *lattice.reflections])
+    return np.array([*units, lattice.innovation_sd, *lattice.reflections.tolist()])
 
 
 @lean

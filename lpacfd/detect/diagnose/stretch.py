@@ -14,12 +14,13 @@ def raw_values(ring: Ring, first: int, end: int) -> Floats:
 
 def mean_of(values: Floats) -> np.float64:
     """On stretches this short, numpy's `mean` and `var` spend most of their time on options."""
-    return np.float64(np.add.reduce(values) / len(values))
+    total: np.float64 = np.add.reduce(values)
+    return total / len(values)
 
 
 def variance_of(values: Floats) -> np.float64:
     centred = values - mean_of(values)
-    return mean_of(centred * centred)
+    return np.float64(centred @ centred) / len(values)
 
 
 def deviation_of(values: Floats) -> np.float64:

@@ -124,10 +124,10 @@ def _dynamics(before: Floats, after: Floats, lag: int, count: int) -> str:
 
 def _period(pacf: Floats, count: int) -> float:
     """The period of the strongest oscillation that a PACF from `count` readings shows, or 0."""
-    polynomial = np.ones(1)
-    for partial in np.where(abs(pacf) > 2.8 / math.sqrt(count), pacf, 0.0):
-        polynomial = np.append(polynomial, 0.0)
-        polynomial = polynomial - partial * polynomial[::-1]
+    polynomial = np.zeros(len(pacf) + 1)
+    polynomial[0] = 1.0
+    for lag in np.flatnonzero(abs(pacf) > 2.8 / math.sqrt(count)).tolist():
+        polynomial[: lag + 2] -= pacf[lag] * polynomial[lag + 1 :: -1]
     spectrum = 1 / (abs(np.fft.rfft(polynomial, 2048)) ** 2 + 1e-30)
     peak = int(np.argmax(spectrum))
     trough = max(spectrum[: peak + 1].min(), spectrum[peak:].min())

@@ -107,5 +107,5 @@ def straying_by_jump(size: float, deviation: float) -> float:
 def _by_statistic(width: int, level: float, noise: float, lag: float) -> Floats:
     values = np.full(width, lag)
     # The range says little that the level and the noise do not, and takes long to settle.
-    values[[LEVEL, RANGE, NOISE]] = level, math.inf, noise
+    values[LEVEL], values[RANGE], values[NOISE] = level, math.inf, noise
     return values

@@ -20,6 +20,7 @@ from lpacfd.stats.rolling import BLOCK
 # Variances are kept for batches of 1, 2, 4 and 8 blocks, and for all lags as one.
 KEPT_SCALES, _GROUPS = 4, FIRST_LAG + 1
 _UNITS = 5
+_EXPECTED = (0.1, 0.05, GAUSSIAN_NOISE_VARIANCE, GAUSSIAN_LAG_VARIANCE)
 
 
 def signature_length(lags: int) -> int:
@@ -74,16 +75,7 @@ class Signature:
         if len(rows) < 4:
             return
         self.row[0], self.lattice[:], self.means[:] = len(rows), lattice, rows.mean(axis=0)
-        rows -= self.means
-        expected = np.array([0.1, 0.05, GAUSSIAN_NOISE_VARIANCE, GAUSSIAN_LAG_VARIANCE])
-        for scale in range(KEPT_SCALES):
-            count = len(rows) >> scale
-            sums = rows[: count << scale].reshape(count, 1 << scale, rows.shape[1]).sum(axis=1)
-            squares = (sums**2).sum(axis=0) / (1 << scale)
-            squares[FIRST_LAG] = squares[FIRST_LAG:].mean()
-            # The scale below counts for a few batches, as the longest ones are scarce.
-            found = (squares[:_GROUPS] + 4 * expected) / (max(count - 1, 0) + 4)
-            self._variances[scale] = expected = found
+        _learn_variances(rows, self.means, self._variances)
 
     def compare(self, ring: Ring, first: int, end: int) -> tuple[Floats, Floats] | None:
         """How the whole blocks up to `end` differ from it, and the standard errors of that."""
@@ -133,6 +125,24 @@ def _measure(buffer: Floats, numbers: Floats, ring: Ring, end: int, rows: Floats
                 rows[count, i] = trial.block.statistics[i]
             count += 1
     return count
+
+
+@lean
+def _learn_variances(rows: Floats, means: Floats, variances: Floats) -> None:
+    for scale in range(KEPT_SCALES):
+        size, count = 1 << scale, len(rows) >> scale
+        for group in range(_GROUPS):
+            squares, end = 0.0, group + 1 if group < FIRST_LAG else len(means)
+            for statistic in range(group, end):
+                for batch in range(count):
+                    summed = 0.0
+                    for row in range(batch * size, (batch + 1) * size):
+                        summed += rows[row, statistic] - means[statistic]
+                    squares += summed * summed
+            # The scale below counts for a few batches, as the longest ones are scarce.
+            expected = variances[scale - 1, group] if scale else _EXPECTED[group]
+            squares /= size * (end - group)
+            variances[scale, group] = (squares + 4 * expected) / (max(count - 1, 0) + 4)
 
 
 @lean

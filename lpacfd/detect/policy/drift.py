@@ -16,6 +16,11 @@ from lpacfd.jit.records import Record, run
 _SLOW_SPAN = 512
 # A drift goes on if the cosine between its shifts and those of the last change is above this.
 _SAME_DIRECTION = 0.6
+_OF_KIND = {
+    "level": slice(LEVEL, LEVEL + 1),
+    "scale": slice(RANGE, NOISE + 1),
+    "structure": slice(FIRST_LAG, None),
+}
 
 
 class LastChange(Record):
@@ -55,10 +60,6 @@ def _is_gradual(last: LastChange, finding: Finding, age: int) -> bool:
 
 def _direction(finding: Finding) -> Floats:
     """The z-scores of the statistics of its kind, less what chance alone would give."""
-    z, statistics = finding.z, np.arange(len(finding.z))
-    own = {
-        "structure": statistics >= FIRST_LAG,
-        "scale": (statistics == RANGE) | (statistics == NOISE),
-        "level": statistics == LEVEL,
-    }
-    return np.where(own[finding.kinds[0]], z - np.clip(z, -2, 2), 0.0)
+    own, direction = _OF_KIND[finding.kinds[0]], np.zeros(len(finding.z))
+    direction[own] = finding.z[own] - finding.z[own].clip(-2, 2)
+    return direction
