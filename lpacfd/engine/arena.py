@@ -10,9 +10,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from lpacfd.jit.pointers import CACHE_LINE
+
 Block = NDArray[np.uint8]
 
-CACHE_LINE = 64
 _LARGEST_ARRAY = 32 * 1024 * 1024
 
 

@@ -7,13 +7,12 @@ import numpy as np
 from lpacfd.arrays import Floats
 from lpacfd.detect.kernels import OUT_PACF, advance, mark_gap, read_out, set_budget
 from lpacfd.detect.pacf.window import LIVE
-from lpacfd.detect.signal.ring import slot_of
 from lpacfd.detect.state.layout import State
-from lpacfd.engine.arena import CACHE_LINE
-from lpacfd.engine.point_times import note_times, prefetch_time, times_fit
+from lpacfd.engine.point_times import note_times, times_fit
+from lpacfd.engine.prefetching import prefetch_ahead, prefetch_tables
 from lpacfd.engine.row import Row, Rows, buffer_of
-from lpacfd.jit.decorators import inlined, lean
-from lpacfd.jit.pointers import AHEAD, address_of, array_at, prefetch
+from lpacfd.jit.decorators import lean
+from lpacfd.jit.pointers import array_at
 
 LOOK_EVERY = 16
 PEAK_SECONDS = 90.0
@@ -35,15 +34,13 @@ def feed_points(
     Points from position to end are for a series with companions, and are not yet fed. An end of
     TOO_NARROW asks for the series to be made wide first.
     """
+    prefetched = position
     while position < len(points):
         first = points[position]
         slot: Any = np.int64(first["slot"])
         row = rows[slot]
         state = buffer_of(row)
-        coming = points[min(position + AHEAD, len(points) - 1)]["slot"]
-        if coming != slot:
-            _prefetch_series(rows[coming])
-            _prefetch_ring(rows[points[min(position + AHEAD // 2, len(points) - 1)]["slot"]])
+        prefetched = prefetch_ahead(rows, points, position, prefetched)
 
         limit = min(len(points), position + LOOK_EVERY - row["count"] % LOOK_EVERY)
         end = position + 1
@@ -64,46 +61,14 @@ def feed_points(
         if row["has_companions"]:
             return slot, position, end
 
-        if end < len(points) and points[end]["slot"] != slot:
-            _prefetch_look(rows, points, end)
+        if (row["count"] + end - position) % LOOK_EVERY == 0:
+            prefetch_tables(row)
         end = position + advance(state, values[position:end])
         record(rows, points, values, position, end, clock, out)
         position = end
         if State(state).pending or 0 < row["snapshot_due"] <= row["count"]:
             return slot, position, position
     return -1, position, position
-
-
-@inlined
-def _prefetch_series(row: Row) -> None:
-    prefetch_time(row)
-    if row["keeps_values"]:
-        prefetch(row["values_at"] + 8 * (row["count"] & (row["history_size"] - 1)))
-    for line in range(2):
-        prefetch(row["monitor_at"] + CACHE_LINE * line)
-
-
-@inlined
-def _prefetch_ring(row: Row) -> None:
-    ring = State(buffer_of(row)).inputs.ring
-    prefetch(address_of(ring.values) + 8 * ring.slot)
-
-
-@inlined
-def _prefetch_look(rows: Rows, points: Rows, first: int) -> None:
-    """If the series whose points begin at `first` will reach a look, ask for what that reads."""
-    row = rows[points[first]["slot"]]
-    last = first + LOOK_EVERY - 1 - row["count"] % LOOK_EVERY
-    if last >= len(points) or points[last]["slot"] != points[first]["slot"]:
-        return
-    state = State(buffer_of(row))
-    ring = state.inputs.ring
-    for offset in range(0, 8 * state.warm_length, CACHE_LINE):
-        prefetch(row["monitor_at"] + offset)
-    # The values that enter the window, and those that leave it.
-    for back in range(0, 3 * LOOK_EVERY, CACHE_LINE // 8):
-        for age in (back, back + row["window"] - LOOK_EVERY):
-            prefetch(address_of(ring.values) + 8 * slot_of(ring, ring.stored - age))
 
 
 @lean

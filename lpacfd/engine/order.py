@@ -9,7 +9,7 @@ import numpy as np
 from lpacfd.engine.repeats import is_remembered, prefetch_fingerprint, remember
 from lpacfd.engine.row import Row
 from lpacfd.jit.decorators import exact, inlined
-from lpacfd.jit.pointers import array_at, prefetch
+from lpacfd.jit.pointers import CACHE_LINE, array_at, prefetch_span
 from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
@@ -144,6 +144,6 @@ def is_due(row: Row, time: int) -> bool:
 @inlined
 def prefetch_recent(row: Row) -> None:
     offset = 8 * (row["stamped"] & (row["recent_size"] - 1))
-    prefetch(row["recent_times_at"] + offset)
-    prefetch(row["recent_values_at"] + offset)
+    prefetch_span(row["recent_times_at"] + offset, 2 * CACHE_LINE)
+    prefetch_span(row["recent_values_at"] + offset, 2 * CACHE_LINE)
     prefetch_fingerprint(row)

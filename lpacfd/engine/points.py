@@ -17,6 +17,7 @@ from lpacfd.engine.order import (
     oldest_held,
     prefetch_recent,
 )
+from lpacfd.engine.prefetching import prefetch_row
 from lpacfd.engine.repeats import LONG_RUN, is_resent
 from lpacfd.engine.row import Rows
 from lpacfd.engine.rules import MAX_FILL
@@ -113,6 +114,7 @@ def make_points(
                     job["resent"] = is_resent(row, order, position, slots, series, times, readings)
                 in_first_message = len(messages) == 0 or messages[reading] == 0
                 row["in_run"] = row["in_run"] and job["continues"] and in_first_message
+                prefetch_row(rows, slots[series[order[min(position + 2 * AHEAD, len(order) - 1)]]])
                 prefetch_recent(rows[slots[series[order[min(position + AHEAD, len(order) - 1)]]]])
             elif len(messages) > 0 and messages[previous] != messages[reading]:
                 row["in_run"] = False

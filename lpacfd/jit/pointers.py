@@ -9,6 +9,9 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, overload, type_callable
 from numpy.typing import NDArray
 
+from lpacfd.jit.decorators import inlined
+
+CACHE_LINE = 64
 AHEAD = 24
 """How many readings ahead to prefetch. In a large fleet, every series starts out of the cache."""
 
@@ -25,6 +28,12 @@ def address_of(array: NDArray[Any]) -> int:
 
 def prefetch(address: int) -> None:
     """Ask the processor for this memory ahead of its use. Any address is harmless."""
+
+
+@inlined
+def prefetch_span(address: int, size: int) -> None:
+    for line in range(address // CACHE_LINE, (address + size - 1) // CACHE_LINE + 1):
+        prefetch(line * CACHE_LINE)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

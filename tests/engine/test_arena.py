@@ -6,9 +6,10 @@ import pytest
 
 from lpacfd import Monitor
 from lpacfd.detect.settings import MonitorSettings
-from lpacfd.engine.arena import CACHE_LINE, Arena
+from lpacfd.engine.arena import Arena
 from lpacfd.engine.engine import Engine
 from lpacfd.errors import InputError
+from lpacfd.jit.pointers import CACHE_LINE
 from lpacfd.readings.keys import series_key
 from tests.engine.helpers import NOW, batch_of
 
