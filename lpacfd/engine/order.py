@@ -9,7 +9,7 @@ import numpy as np
 from lpacfd.engine.repeats import is_remembered, prefetch_fingerprint, remember
 from lpacfd.engine.row import Row
 from lpacfd.jit.decorators import exact, inlined
-from lpacfd.jit.pointers import CACHE_LINE, array_at, prefetch_span
+from lpacfd.jit.pointers import array_at, prefetch_span
 from lpacfd.readings.batch import NO_TIME
 from lpacfd.units import NS
 
@@ -142,8 +142,8 @@ def is_due(row: Row, time: int) -> bool:
 
 
 @inlined
-def prefetch_recent(row: Row) -> None:
+def prefetch_recent(row: Row, count: int) -> None:
     offset = 8 * (row["stamped"] & (row["recent_size"] - 1))
-    prefetch_span(row["recent_times_at"] + offset, 2 * CACHE_LINE)
-    prefetch_span(row["recent_values_at"] + offset, 2 * CACHE_LINE)
+    prefetch_span(row["recent_times_at"] + offset, 8 * count)
+    prefetch_span(row["recent_values_at"] + offset, 8 * count)
     prefetch_fingerprint(row)

@@ -17,7 +17,6 @@ from lpacfd.engine.order import (
     oldest_held,
     prefetch_recent,
 )
-from lpacfd.engine.prefetching import prefetch_row
 from lpacfd.engine.repeats import LONG_RUN, is_resent
 from lpacfd.engine.row import Rows
 from lpacfd.engine.rules import MAX_FILL
@@ -96,6 +95,7 @@ def make_points(
     job = jobs[0]
     # Not a literal, for which each callee would be compiled once more.
     count = own_from = int(np.int64(0))
+    usual_run = min(max(len(order) // len(slots), 1), AHEAD)
     for position in range(job["position"], len(order)):
         job["position"] = position
         if count + ROOM > len(points):
@@ -114,8 +114,8 @@ def make_points(
                     job["resent"] = is_resent(row, order, position, slots, series, times, readings)
                 in_first_message = len(messages) == 0 or messages[reading] == 0
                 row["in_run"] = row["in_run"] and job["continues"] and in_first_message
-                prefetch_row(rows, slots[series[order[min(position + 2 * AHEAD, len(order) - 1)]]])
-                prefetch_recent(rows[slots[series[order[min(position + AHEAD, len(order) - 1)]]]])
+                coming = rows[slots[series[order[min(position + AHEAD, len(order) - 1)]]]]
+                prefetch_recent(coming, usual_run)
             elif len(messages) > 0 and messages[previous] != messages[reading]:
                 row["in_run"] = False
 

@@ -27,22 +27,21 @@ def prefetch_ahead(rows: Rows, points: Rows, position: int, done: int) -> int:
         while count < BLOCK and done + count <= last and points[done + count]["slot"] == slot:
             count += 1
         if done == 0 or points[done - 1]["slot"] != slot:
-            prefetch_row(rows, points[min(done + 2 * AHEAD, last)]["slot"])
-            _prefetch_head(rows[points[min(done + AHEAD, last)]["slot"]])
+            # With one point each, rows follow so fast that the processor sees them coming.
+            if count > 1:
+                far = points[min(done + 2 * AHEAD, last)]["slot"]
+                prefetch_span(address_of(rows) + far * _ROW_SIZE, _ROW_SIZE)
+            _prefetch_head(rows[points[min(done + AHEAD, last)]["slot"]], count)
             _prefetch_body(rows[slot], count)
         done += count
     return done
 
 
 @inlined
-def prefetch_row(rows: Rows, slot: int) -> None:
-    prefetch_span(address_of(rows) + slot * _ROW_SIZE, _ROW_SIZE)
-
-
-@inlined
-def _prefetch_head(row: Row) -> None:
-    prefetch_span(row["monitor_at"], 2 * CACHE_LINE)
-    prefetch(row["monitor_at"] + _WARM_LENGTH_AT)
+def _prefetch_head(row: Row, count: int) -> None:
+    prefetch_span(row["monitor_at"], CACHE_LINE)
+    if row["count"] % BLOCK + count >= BLOCK:
+        prefetch(row["monitor_at"] + _WARM_LENGTH_AT)
 
 
 @inlined
