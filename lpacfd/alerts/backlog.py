@@ -47,6 +47,7 @@ class Backlog:
         self._tries: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
         self._progress: Announcements = {}
+        self._under_way: set[str] = set()
 
     @property
     def pending(self) -> int:
@@ -93,6 +94,12 @@ class Backlog:
         announced = chosen.id in self._announced
         return [Notice(chosen, firing=not announced, final=announced)]
 
+    def set_under_way(self, notices: list[Notice]) -> None:
+        """These are being sent, and may arrive. So a mute cannot drop them until that is known."""
+        ended, self._under_way = self._under_way, {notice.incident.id for notice in notices}
+        for incident_id in ended & self._incidents.keys():
+            self._drop_if_moot(self._incidents[incident_id])
+
     def settle(self, notices: list[Notice], now: int) -> None:
         """The notices have arrived."""
         for notice in notices:
@@ -101,6 +108,7 @@ class Backlog:
             if incident is None or notice.resend:
                 continue
             self.delivered += 1
+            self._under_way.discard(incident.id)
             if notice.final:
                 self._forget(incident.id)
             else:
@@ -124,8 +132,7 @@ class Backlog:
     def _sort(self, incident: Incident) -> None:
         """Put it among those that are due, those that wait, or those that are done with."""
         announced = incident.id in self._announced
-        if self._is_moot(incident, announced):
-            self._forget(incident.id)
+        if self._drop_if_moot(incident):
             return
         if not announced or self._is_over(incident):
             self._due[incident.id] = None
@@ -135,6 +142,12 @@ class Backlog:
             self._missed.pop(incident.id, None)
         else:
             self._missed[incident.id] = None
+
+    def _drop_if_moot(self, incident: Incident) -> bool:
+        moot = self._is_moot(incident, incident.id in self._announced)
+        if dropped := moot and incident.id not in self._under_way:
+            self._forget(incident.id)
+        return dropped
 
     def _is_moot(self, incident: Incident, announced: bool) -> bool:
         return incident.muted and not announced

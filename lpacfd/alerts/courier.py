@@ -104,10 +104,12 @@ class Courier:
 
     def _await_notices(self) -> list[Notice]:
         with self._changed:
+            self._backlog.set_under_way([])
             while not self._stopping:
                 self.receiver.tune(self._backlog)
                 wait = self._retry_at - time.monotonic()
                 if wait <= 0 and (notices := self._backlog.next_notices(time.time_ns())):
+                    self._backlog.set_under_way(notices)
                     return notices
                 self._changed.wait(wait if wait > 0 else _IDLE)
             return []

@@ -144,3 +144,16 @@ def test_a_reminder_never_revives_an_alert_that_ended_during_its_round():
     backlog.settle(backlog.next_notices(now), now)
     backlog.offer(replace(incidents[-1], ends_at=now))
     assert [status for name, status in told(drain(backlog, 30)) if name == "999"] == ["resolved"]
+
+
+@pytest.mark.parametrize(("arrives", "then"), [(True, [("a", "resolved")]), (False, [])])
+def test_an_alert_that_is_muted_on_its_way_is_withdrawn_if_it_arrives(arrives, then):
+    backlog = prompt_backlog()
+    backlog.offer(incident("a"))
+    backlog.set_under_way(notices := backlog.next_notices(T0))
+    backlog.offer(replace(incident("a"), muted=True))
+    if arrives:
+        backlog.settle(notices, T0)
+    backlog.set_under_way([])
+    assert told(drain(backlog)) == then
+    assert backlog.pending == 0
