@@ -98,7 +98,8 @@ class Backlog:
         """These are being sent, and may arrive. So a mute cannot drop them until that is known."""
         ended, self._under_way = self._under_way, {notice.incident.id for notice in notices}
         for incident_id in ended & self._incidents.keys():
-            self._drop_if_moot(self._incidents[incident_id])
+            if self._may_drop(self._incidents[incident_id]):
+                self._forget(incident_id)
 
     def settle(self, notices: list[Notice], now: int) -> None:
         """The notices have arrived."""
@@ -132,7 +133,8 @@ class Backlog:
     def _sort(self, incident: Incident) -> None:
         """Put it among those that are due, those that wait, or those that are done with."""
         announced = incident.id in self._announced
-        if self._drop_if_moot(incident):
+        if self._may_drop(incident):
+            self._forget(incident.id)
             return
         if not announced or self._is_over(incident):
             self._due[incident.id] = None
@@ -143,11 +145,9 @@ class Backlog:
         else:
             self._missed[incident.id] = None
 
-    def _drop_if_moot(self, incident: Incident) -> bool:
+    def _may_drop(self, incident: Incident) -> bool:
         moot = self._is_moot(incident, incident.id in self._announced)
-        if dropped := moot and incident.id not in self._under_way:
-            self._forget(incident.id)
-        return dropped
+        return moot and incident.id not in self._under_way
 
     def _is_moot(self, incident: Incident, announced: bool) -> bool:
         return incident.muted and not announced

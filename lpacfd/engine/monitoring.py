@@ -9,12 +9,13 @@ from lpacfd.detect.kernels import OUT_PACF, advance, mark_gap, read_out, set_bud
 from lpacfd.detect.pacf.window import LIVE
 from lpacfd.detect.state.layout import State
 from lpacfd.engine.point_times import note_times, times_fit
-from lpacfd.engine.prefetching import prefetch_ahead, prefetch_tables
+from lpacfd.engine.prefetching import prefetch_ahead, prefetch_tables, reaches_look
 from lpacfd.engine.row import Row, Rows, buffer_of
 from lpacfd.jit.decorators import lean
 from lpacfd.jit.pointers import array_at
+from lpacfd.stats.rolling import BLOCK
 
-LOOK_EVERY = 16
+LOOK_EVERY = BLOCK
 PEAK_SECONDS = 90.0
 """How long a score is held, so that even a scrape once a minute sees it."""
 
@@ -61,7 +62,7 @@ def feed_points(
         if row["has_companions"]:
             return slot, position, end
 
-        if (row["count"] + end - position) % LOOK_EVERY == 0:
+        if reaches_look(row, end - position):
             prefetch_tables(row)
         end = position + advance(state, values[position:end])
         record(rows, points, values, position, end, clock, out)

@@ -19,6 +19,12 @@ _WARM_LENGTH_AT = 8 * offset_of(State, "warm_length")
 
 
 @inlined
+def reaches_look(row: Row, count: int) -> bool:
+    """Whether so many more points complete a block."""
+    return bool(row["count"] % BLOCK + count >= BLOCK)
+
+
+@inlined
 def prefetch_ahead(rows: Rows, points: Rows, position: int, done: int) -> int:
     """For the points that follow `position`, from `done` on. Returns the next `done`."""
     last = len(points) - 1
@@ -40,7 +46,7 @@ def prefetch_ahead(rows: Rows, points: Rows, position: int, done: int) -> int:
 @inlined
 def _prefetch_head(row: Row, count: int) -> None:
     prefetch_span(row["monitor_at"], CACHE_LINE)
-    if row["count"] % BLOCK + count >= BLOCK:
+    if reaches_look(row, count):
         prefetch(row["monitor_at"] + _WARM_LENGTH_AT)
 
 
@@ -53,7 +59,7 @@ def _prefetch_body(row: Row, count: int) -> None:
     prefetch_time(row)
     if row["keeps_values"]:
         prefetch(row["values_at"] + 8 * (row["count"] & (row["history_size"] - 1)))
-    if row["count"] % BLOCK + count >= BLOCK:
+    if reaches_look(row, count):
         prefetch_span(row["monitor_at"], 8 * state.warm_length)
         # The values that enter the window, and those that leave it.
         for age in (3 * BLOCK, row["window"] + 2 * BLOCK):

@@ -121,10 +121,8 @@ class SeriesTable:
             if track["held"] > blueprint.recent_size - 2:
                 blueprint = blueprint.holding
 
-        series, rings = (
-            Series(saved.key, blueprint, monitor),
-            np.ndarray((), rings_type, saved.history),
-        )
+        series = Series(saved.key, blueprint, monitor)
+        rings = np.ndarray((), rings_type, saved.history)
         # Comparing two types takes longer than copying the series.
         if same_rings := unchanged or rings_type == blueprint.rings:
             series.rings = rings
